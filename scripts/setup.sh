@@ -1,0 +1,48 @@
+# shellcheck shell=bash
+# Set-up that the other scripts share. Source it.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+fail() {
+  echo "$*" >&2
+  exit 1
+}
+
+install_packages() {
+  command -v apt-get >/dev/null || fail "Install what Debian calls $*, then run this again."
+  local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+  [ "$(id -u)" = 0 ] || apt=(sudo "${apt[@]}")
+  echo "Installing $*" >&2
+  "${apt[@]}" update >&2
+  "${apt[@]}" install --yes --no-install-recommends "$@" >/dev/null
+}
+
+# need COMMAND PACKAGE...
+need() {
+  command -v "$1" >/dev/null || install_packages "${@:2}"
+}
+
+need_rust() {
+  command -v cargo >/dev/null || fail "Install Rust from https://rustup.rs, then run this again."
+}
+
+can_run_pinned_vms() {
+  [[ $(uname -sm) =~ ^Linux\ (x86_64|i.86)$ ]]
+}
+
+# Exports DART: as given, else the one on PATH, else the pinned VM.
+find_dart() {
+  if [ -n "${DART:-}" ]; then
+    DART=$(command -v "$DART") || fail "DART does not name an executable. Correct it, or unset it."
+  else
+    DART=$(command -v dart || "$root/scripts/fetch-dart")
+  fi
+  export DART
+}
+
+# npm_install FOLDER: installs what its lock file names, unless that is done.
+npm_install() {
+  need npm npm
+  [ "$1/node_modules/.package-lock.json" -nt "$1/package-lock.json" ] ||
+    (cd "$1" && npm ci --silent --ignore-scripts >&2)
+}

@@ -1,0 +1,117 @@
+//! The exception filters, and their lists of types.
+
+use std::collections::HashSet;
+
+use crate::dap::SetExceptionBreakpointsArguments;
+use crate::error::{Result, bail};
+use crate::sources::Program;
+use crate::values::syntax::is_name_char;
+use crate::vm::{PauseMode, Value};
+
+#[derive(Clone)]
+pub struct ExceptionFilters {
+    all: Option<TypeList>,
+    unhandled: Option<TypeList>,
+}
+
+/// `FormatException, !StateError`. An empty list takes every type.
+#[derive(Clone, Default, PartialEq)]
+struct TypeList {
+    included: Vec<String>,
+    excluded: Vec<String>,
+}
+
+impl Default for ExceptionFilters {
+    fn default() -> Self {
+        ExceptionFilters { all: None, unhandled: Some(TypeList::default()) }
+    }
+}
+
+impl ExceptionFilters {
+    /// Also says for each filter, in the request's order, whether it was understood.
+    pub fn parse(
+        arguments: &SetExceptionBreakpointsArguments,
+    ) -> (ExceptionFilters, Vec<Result<()>>) {
+        let mut filters = ExceptionFilters { all: None, unhandled: None };
+        let plain = arguments.filters.iter().map(|id| (id, None));
+        let options = arguments.filter_options.iter().flatten();
+        let asked =
+            plain.chain(options.map(|option| (&option.filter_id, option.condition.as_deref())));
+        let outcomes = asked.map(|(id, condition)| {
+            let slot = match id.to_ascii_lowercase().as_str() {
+                "all" => &mut filters.all,
+                "unhandled" => &mut filters.unhandled,
+                _ => bail!("There is no exception filter {id:?}. Use \"All\" or \"Unhandled\"."),
+            };
+            // With a list that makes no sense, stopping too often is the lesser harm.
+            let list = TypeList::parse(condition.unwrap_or_default());
+            *slot = Some(list.clone().unwrap_or_default());
+            list.map(drop)
+        });
+        let outcomes = outcomes.collect();
+        (filters, outcomes)
+    }
+
+    pub fn pause_mode(&self) -> PauseMode {
+        match (&self.all, &self.unhandled) {
+            (Some(_), _) => PauseMode::All,
+            (None, Some(_)) => PauseMode::Unhandled,
+            (None, None) => PauseMode::None,
+        }
+    }
+
+    fn active(&self) -> Option<&TypeList> {
+        self.all.as_ref().or(self.unhandled.as_ref())
+    }
+
+    pub fn may_skip(&self) -> bool {
+        self.active().is_some_and(|list| *list != TypeList::default())
+    }
+
+    /// When the VM pauses on all exceptions it does not say which are unhandled, so the list of
+    /// `All` can skip one that `Unhandled` wants.
+    pub fn may_skip_unhandled(&self) -> bool {
+        self.all.is_some() && self.unhandled.is_some() && self.may_skip()
+    }
+
+    pub async fn stops_at(&self, program: &Program, exception: &Value) -> bool {
+        let Some(list) = self.active().filter(|_| self.may_skip()) else { return true };
+        let Ok(types) = supertypes(program, exception).await else { return true };
+        let names_any = |names: &[String]| names.iter().any(|name| types.contains(name));
+        (list.included.is_empty() || names_any(&list.included)) && !names_any(&list.excluded)
+    }
+}
+
+impl TypeList {
+    fn parse(text: &str) -> Result<TypeList> {
+        let mut list = TypeList::default();
+        for item in text.split(',').map(str::trim).filter(|item| !item.is_empty()) {
+            let (names, name) = match item.strip_prefix('!') {
+                Some(name) => (&mut list.excluded, name.trim()),
+                None => (&mut list.included, item),
+            };
+            if name.is_empty() || !name.chars().all(is_name_char) {
+                bail!(
+                    "{item:?} is not a class name. List types, as in: FormatException, !StateError"
+                );
+            }
+            names.push(name.to_owned());
+        }
+        Ok(list)
+    }
+}
+
+async fn supertypes(program: &Program, value: &Value) -> Result<HashSet<String>> {
+    let (mut names, mut seen) = (HashSet::new(), HashSet::new());
+    let mut unvisited = vec![value.class.id.clone()];
+    while let Some(id) = unvisited.pop() {
+        if seen.insert(id.clone()) {
+            let class = program.class(&id).await?;
+            names.insert(class.name.clone());
+            let interfaces = class.interfaces.iter().filter_map(|i| i.type_class.as_ref());
+            unvisited
+                .extend(class.superclass.iter().chain(interfaces).map(|class| class.id.clone()));
+        }
+    }
+    Ok(names)
+}

@@ -1,0 +1,66 @@
+//! Finding functions by name.
+
+use futures_util::future::try_join_all;
+
+use crate::error::{Result, bail};
+use crate::sources::{Origin, Program};
+use crate::vm::{FunctionRef, LibraryRef};
+
+/// `query` is `name`, `Class.member` or `Class`, after an optional library and a space or `::`.
+/// Packages are searched only if the user's code has no match, and the SDK only if it is named.
+pub async fn find_functions(
+    program: &Program,
+    query: &str,
+) -> Result<Vec<(LibraryRef, FunctionRef)>> {
+    let query = query.trim().trim_end_matches("()");
+    let (libraries, name) = match query.rsplit_once("::").or_else(|| query.rsplit_once(' ')) {
+        Some((library, name)) => (named_libraries(program, library.trim()).await?, name.trim()),
+        None => (program.own_libraries().await?, query),
+    };
+    let (users, others): (Vec<_>, Vec<_>) = libraries
+        .into_iter()
+        .partition(|library| program.locator.origin(&library.uri) == Origin::User);
+    for libraries in [users, others] {
+        let mut found = Vec::new();
+        for library in libraries {
+            let functions = functions_in(program, &library, name).await?;
+            found.extend(functions.into_iter().map(|function| (library.clone(), function)));
+        }
+        if !found.is_empty() {
+            return Ok(found);
+        }
+    }
+    bail!(
+        "The program has no function `{name}`. Write name, Class.member, or a library's URI, a space and one of those."
+    )
+}
+
+async fn named_libraries(program: &Program, name: &str) -> Result<Vec<LibraryRef>> {
+    let mut libraries = program.catalog().await?.libraries.clone();
+    libraries.retain(|library| library.uri == name || library.uri.ends_with(&format!("/{name}")));
+    if libraries.is_empty() {
+        bail!("The program has no library {name}. Give its URI or its file name.");
+    }
+    Ok(libraries)
+}
+
+async fn functions_in(
+    program: &Program,
+    library: &LibraryRef,
+    name: &str,
+) -> Result<Vec<FunctionRef>> {
+    let library = program.library(&library.id).await?;
+    let name = name.strip_suffix(".new").unwrap_or(name);
+    let class_name = name.split_once('.').map(|(class, _)| class);
+    let classes =
+        library.classes.iter().filter(|class| class_name.is_none_or(|name| class.name == name));
+    let classes = try_join_all(classes.map(|class| program.class(&class.id))).await?;
+    let members = classes.iter().flat_map(|class| &class.functions);
+    let mut found: Vec<_> = (library.functions.iter().chain(members))
+        .filter(|function| !function.is_generated() && !function.is_abstract)
+        .filter(|function| function.name == name || function.qualified_name() == name)
+        .cloned()
+        .collect();
+    found.dedup_by(|a, b| a.id == b.id);
+    Ok(found)
+}

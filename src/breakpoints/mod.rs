@@ -1,0 +1,17 @@
+//! What the user asked to stop at, and its copy in each isolate.
+
+mod exceptions;
+mod functions;
+mod hit;
+pub mod hit_count;
+mod locations;
+pub mod log_message;
+mod placed;
+mod wanted;
+
+pub use exceptions::ExceptionFilters;
+pub use functions::find_functions;
+pub use hit::{Verdict, judge};
+pub use locations::possible_positions;
+pub use placed::Placed;
+pub use wanted::{Breakpoints, Place, Wanted};

@@ -1,0 +1,206 @@
+//! One isolate's copy of the breakpoints.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
+use std::rc::Rc;
+
+use futures_util::future::join_all;
+use serde_json::json;
+
+use super::wanted::Status;
+use super::{Breakpoints, Place, Wanted, find_functions};
+use crate::error::{Error, Result, error};
+use crate::sources::{Origin, Program, SourceKey};
+use crate::vm::{self, Event, ScriptRef};
+
+pub struct Placed {
+    thread: u64,
+    program: Rc<Program>,
+    breakpoints: Rc<Breakpoints>,
+    generation: u64,
+    /// By the id of what the user asked for.
+    entries: BTreeMap<u64, Entry>,
+    /// A hit can still be on its way when its breakpoint is removed.
+    recently_removed: VecDeque<String>,
+}
+
+struct Entry {
+    wanted: Rc<Wanted>,
+    copies: Vec<VmCopy>,
+}
+
+struct VmCopy {
+    breakpoint: vm::Breakpoint,
+    /// Its library's id, if that is not the user's. The VM skips breakpoints in libraries that
+    /// are not debuggable.
+    foreign_library: Option<String>,
+}
+
+impl Placed {
+    pub fn new(thread: u64, program: Rc<Program>, breakpoints: Rc<Breakpoints>) -> Placed {
+        let (generation, entries, recently_removed) = Default::default();
+        Placed { thread, program, breakpoints, generation, entries, recently_removed }
+    }
+
+    /// Makes the isolate's breakpoints those that are wanted.
+    pub async fn reconcile(&mut self) {
+        let mut wanted = self.breakpoints.all();
+        wanted.retain(|wanted| wanted.hit_count.is_ok());
+        let ids: HashSet<_> = wanted.iter().map(|wanted| wanted.id).collect();
+        // After a reload, the VM's breakpoints still point into the old code.
+        let is_stale =
+            std::mem::replace(&mut self.generation, self.program.generation()) != self.generation;
+        self.remove_unless_in(&if is_stale { HashSet::new() } else { ids }).await;
+
+        wanted.retain(|wanted| !self.entries.contains_key(&wanted.id));
+        let outcomes = join_all(wanted.iter().map(|wanted| self.place(wanted.place()))).await;
+        let mut uncompiled = BTreeSet::new();
+        for (wanted, outcome) in wanted.into_iter().zip(outcomes) {
+            let status = match &outcome {
+                Ok(copies) => self.status(copies).await,
+                Err(Error::Vm(error)) if error.is_gone() => return,
+                Err(error) => Status::Failed(error.to_string()),
+            };
+            self.breakpoints.report(&wanted, self.thread, status);
+            let copies = outcome.unwrap_or_default();
+            let unresolved = copies.iter().map(|copy| &copy.breakpoint).filter(|b| !b.resolved);
+            uncompiled.extend(
+                unresolved.map(|b| b.location.script.id.clone()).filter(|id| !id.is_empty()),
+            );
+            self.entries.insert(wanted.id, Entry { wanted, copies });
+        }
+        // Up to Dart 3.4, a breakpoint resolves only once its function is compiled.
+        join_all(
+            uncompiled
+                .iter()
+                .map(|id| self.program.isolate.source_report("PossibleBreakpoints", id)),
+        )
+        .await;
+    }
+
+    /// Sends at once; the future only waits for the answers.
+    pub fn remove_all(&mut self) -> impl Future<Output = ()> + use<> {
+        self.remove_unless_in(&HashSet::new())
+    }
+
+    fn remove_unless_in(&mut self, kept: &HashSet<u64>) -> impl Future<Output = ()> + use<> {
+        const REMEMBERED: usize = 1024;
+        let mut unused: BTreeSet<_> =
+            self.copies().map(|copy| copy.breakpoint.id.clone()).collect();
+        self.entries.retain(|id, _| kept.contains(id));
+        // The VM gives two requests for one place the same id.
+        for copy in self.copies() {
+            unused.remove(&copy.breakpoint.id);
+        }
+        let remove =
+            |id| self.program.isolate.command("removeBreakpoint", json!({ "breakpointId": id }));
+        let removals = join_all(unused.iter().map(remove));
+        self.recently_removed.extend(unused);
+        self.recently_removed.drain(..self.recently_removed.len().saturating_sub(REMEMBERED));
+        async move { drop(removals.await) }
+    }
+
+    pub async fn resolved(&mut self, breakpoint: &vm::Breakpoint) {
+        let mut changed = Vec::new();
+        for (id, entry) in &mut self.entries {
+            for copy in entry.copies.iter_mut().filter(|copy| copy.breakpoint.id == breakpoint.id) {
+                copy.breakpoint = vm::Breakpoint { resolved: true, ..breakpoint.clone() };
+                changed.push(*id);
+            }
+        }
+        for entry in changed.iter().filter_map(|id| self.entries.get(id)) {
+            self.breakpoints.report(&entry.wanted, self.thread, self.status(&entry.copies).await);
+        }
+    }
+
+    /// The user's breakpoints at this pause. The VM may name only one of several at a place.
+    pub fn hit_by(&self, pause: &Event) -> Vec<Rc<Wanted>> {
+        let is_hit = |copy: &VmCopy| {
+            let (ours, at) = (&copy.breakpoint, &copy.breakpoint.location);
+            pause.pause_breakpoints.iter().any(|hit| {
+                hit.id == ours.id
+                    || (ours.resolved
+                        && hit.location.token_pos == at.token_pos
+                        && hit.location.script.uri == at.script.uri)
+            })
+        };
+        self.entries
+            .values()
+            .filter(|entry| entry.copies.iter().any(is_hit))
+            .map(|e| e.wanted.clone())
+            .collect()
+    }
+
+    pub fn was_removed(&self, id: &str) -> bool {
+        self.recently_removed.iter().any(|removed| removed == id)
+    }
+
+    pub fn foreign_libraries(&self) -> HashSet<String> {
+        self.copies().filter_map(|copy| copy.foreign_library.clone()).collect()
+    }
+
+    fn copies(&self) -> impl Iterator<Item = &VmCopy> {
+        self.entries.values().flat_map(|entry| &entry.copies)
+    }
+
+    async fn status(&self, copies: &[VmCopy]) -> Status {
+        match copies.iter().find(|copy| copy.breakpoint.resolved) {
+            Some(VmCopy { breakpoint: vm::Breakpoint { location, .. }, .. }) => Status::Set {
+                uri: location.script.uri.clone(),
+                position: self.program.position(location).await,
+            },
+            None if copies.is_empty() => {
+                Status::Pending("The program has not loaded this file.".to_owned())
+            }
+            None => Status::Pending("The VM has not compiled this code yet.".to_owned()),
+        }
+    }
+
+    async fn place(&self, place: &Place) -> Result<Vec<VmCopy>> {
+        let catalog = self.program.catalog().await?;
+        let outcomes = match place {
+            Place::Line { source, line, column } => {
+                join_all(
+                    catalog.scripts_of(source).map(|script| self.at_line(script, *line, *column)),
+                )
+                .await
+            }
+            Place::Function(name) => {
+                let functions = find_functions(&self.program, name).await?;
+                join_all(functions.into_iter().map(async |(library, function)| {
+                    let params = json!({ "functionId": function.id });
+                    let breakpoint =
+                        self.program.isolate.call("addBreakpointAtEntry", params).await?;
+                    let is_foreign = self.program.locator.origin(&library.uri) != Origin::User;
+                    Ok(VmCopy { breakpoint, foreign_library: is_foreign.then_some(library.id) })
+                }))
+                .await
+            }
+        };
+        match outcomes.iter().any(Result::is_ok) {
+            true => Ok(outcomes.into_iter().flatten().collect()),
+            false => outcomes.into_iter().collect(),
+        }
+    }
+
+    async fn at_line(&self, script: &ScriptRef, line: u32, column: Option<u32>) -> Result<VmCopy> {
+        let (isolate, locator) = (&self.program.isolate, &self.program.locator);
+        let mut params = json!({ "line": line, "column": column });
+        let (method, key, value) = match locator.key(&script.uri) {
+            SourceKey::File(_) => ("addBreakpointWithScriptUri", "scriptUri", &script.uri),
+            // The editor shows the text that the VM gave for this very script.
+            SourceKey::Uri(_) => ("addBreakpoint", "scriptId", &script.id),
+        };
+        params[key] = json!(value);
+        let foreign_library = match locator.origin(&script.uri) {
+            Origin::User => None,
+            _ => Some(self.program.script(&script.id).await?.library.id.clone()),
+        };
+        match isolate.call(method, params).await {
+            Ok(breakpoint) => Ok(VmCopy { breakpoint, foreign_library }),
+            Err(error) if error.has_code(vm::Error::CANNOT_ADD_BREAKPOINT) => {
+                Err(error!("There is no code to stop at here. Move the breakpoint to a statement."))
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! The breakpoints that the user has asked for. These are the truth; isolates hold copies.
+
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeMap, HashMap};
+use std::rc::Rc;
+
+use serde_json::json;
+
+use super::ExceptionFilters;
+use super::hit_count::HitCount;
+use super::log_message::{self, Part};
+use crate::dap::{
+    self, BreakpointReason, Editor, SetBreakpointsArguments, SetFunctionBreakpointsArguments,
+};
+use crate::error::Result;
+use crate::sources::{Locator, Position, SourceKey};
+
+pub struct Breakpoints {
+    editor: Editor,
+    locator: Rc<Locator>,
+    last_id: Cell<u64>,
+    /// By source. Function breakpoints have none.
+    groups: RefCell<BTreeMap<Option<SourceKey>, Vec<Rc<Wanted>>>>,
+    pub exceptions: RefCell<ExceptionFilters>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Place {
+    Line { source: SourceKey, line: u32, column: Option<u32> },
+    Function(String),
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Asked {
+    place: Place,
+    condition: Option<String>,
+    hit_condition: Option<String>,
+    log_message: Option<String>,
+}
+
+pub struct Wanted {
+    pub id: u64,
+    asked: Asked,
+    pub hit_count: Result<Option<HitCount>, String>,
+    pub log: Option<Vec<Part>>,
+    pub hits: Cell<u64>,
+    /// The generation of the code in which its condition last compiled.
+    pub compiled_in: Cell<Option<u64>>,
+    /// By thread.
+    statuses: RefCell<BTreeMap<u64, Status>>,
+    /// What the editor was last told. Until the response has gone out, there are no events.
+    told: RefCell<Option<Status>>,
+}
+
+/// Ordered from worst to best: the editor hears the best that any isolate managed.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    Pending(String),
+    Failed(String),
+    Set { uri: String, position: Option<Position> },
+}
+
+impl Wanted {
+    pub fn place(&self) -> &Place {
+        &self.asked.place
+    }
+
+    pub fn condition(&self) -> Option<&str> {
+        self.asked.condition.as_deref()
+    }
+
+    pub fn stops_always(&self) -> bool {
+        self.asked.condition.is_none() && self.asked.hit_condition.is_none() && self.log.is_none()
+    }
+
+    fn status(&self) -> Status {
+        match &self.hit_count {
+            Err(reason) => Status::Failed(reason.clone()),
+            Ok(_) => (self.statuses.borrow().values().max().cloned())
+                .unwrap_or_else(|| Status::Pending("Waiting for the program.".to_owned())),
+        }
+    }
+}
+
+impl Breakpoints {
+    pub fn new(editor: Editor, locator: Rc<Locator>) -> Breakpoints {
+        let (last_id, groups, exceptions) = Default::default();
+        Breakpoints { editor, locator, last_id, groups, exceptions }
+    }
+
+    pub fn all(&self) -> Vec<Rc<Wanted>> {
+        self.groups.borrow().values().flatten().cloned().collect()
+    }
+
+    /// Whether the program can pause somewhere without the user seeing it.
+    pub fn may_pause_unseen(&self) -> bool {
+        self.exceptions.borrow().may_skip()
+            || self.groups.borrow().values().flatten().any(|w| !w.stops_always())
+    }
+
+    pub fn set_lines(&self, arguments: SetBreakpointsArguments) -> Result<Vec<Rc<Wanted>>> {
+        let (source, conventions) =
+            (self.locator.identify(&arguments.source)?, self.editor.conventions());
+        let place = |line, column: Option<u32>| Place::Line {
+            source: source.clone(),
+            line: conventions.line_in(line),
+            column: column.map(|column| conventions.column_in(column)),
+        };
+        let asked = match (arguments.breakpoints, arguments.lines) {
+            (Some(breakpoints), _) => (breakpoints.into_iter())
+                .map(|b| {
+                    Asked::new(place(b.line, b.column), b.condition, b.hit_condition, b.log_message)
+                })
+                .collect(),
+            (None, lines) => (lines.into_iter().flatten())
+                .map(|line| {
+                    Asked::new(place(line.try_into().unwrap_or(u32::MAX), None), None, None, None)
+                })
+                .collect(),
+        };
+        Ok(self.replace(Some(source), asked))
+    }
+
+    pub fn set_functions(&self, arguments: SetFunctionBreakpointsArguments) -> Vec<Rc<Wanted>> {
+        let asked = arguments.breakpoints.into_iter();
+        self.replace(
+            None,
+            asked
+                .map(|b| Asked::new(Place::Function(b.name), b.condition, b.hit_condition, None))
+                .collect(),
+        )
+    }
+
+    /// A breakpoint that has not changed keeps its id and its count of hits.
+    fn replace(&self, group: Option<SourceKey>, asked: Vec<Asked>) -> Vec<Rc<Wanted>> {
+        let old = self.groups.borrow_mut().remove(&group).unwrap_or_default();
+        let mut by_request = HashMap::new();
+        for wanted in old {
+            // An editor sends a breakpoint that was moved back with its new line.
+            if let (
+                Some(Status::Set { position: Some(at), .. }),
+                Place::Line { source, column, .. },
+            ) = (&*wanted.told.borrow(), wanted.place())
+            {
+                let place = Place::Line {
+                    source: source.clone(),
+                    line: at.line,
+                    column: column.map(|_| at.column),
+                };
+                by_request.entry(Asked { place, ..wanted.asked.clone() }).or_insert(wanted.clone());
+            }
+            by_request.insert(wanted.asked.clone(), wanted);
+        }
+        let mut taken = std::collections::HashSet::new();
+        let current: Vec<_> = (asked.into_iter())
+            .map(|asked| {
+                by_request
+                    .remove(&asked)
+                    .filter(|w| taken.insert(w.id))
+                    .unwrap_or_else(|| self.create(asked))
+            })
+            .collect();
+        self.groups.borrow_mut().insert(group, current.clone());
+        current
+    }
+
+    fn create(&self, asked: Asked) -> Rc<Wanted> {
+        self.last_id.set(self.last_id.get() + 1);
+        let (hits, compiled_in, statuses, told) = Default::default();
+        let hit_count = asked.hit_condition.as_deref().map(HitCount::parse).transpose();
+        let log = asked.log_message.as_deref().map(log_message::parse);
+        Rc::new(Wanted {
+            id: self.last_id.get(),
+            asked,
+            hit_count,
+            log,
+            hits,
+            compiled_in,
+            statuses,
+            told,
+        })
+    }
+
+    pub fn start_run(&self) {
+        for wanted in self.all() {
+            wanted.hits.set(0);
+            wanted.compiled_in.set(None);
+            wanted.statuses.take();
+        }
+    }
+
+    pub fn forget_thread(&self, thread: u64) {
+        for wanted in self.groups.borrow().values().flatten() {
+            wanted.statuses.borrow_mut().remove(&thread);
+        }
+    }
+
+    pub(super) fn report(&self, wanted: &Wanted, thread: u64, status: Status) {
+        wanted.statuses.borrow_mut().insert(thread, status);
+        if wanted.told.borrow().as_ref().is_some_and(|told| *told != wanted.status()) {
+            self.editor.event(
+                "breakpoint",
+                json!({ "reason": "changed", "breakpoint": self.tell(wanted) }),
+            );
+        }
+    }
+
+    /// The breakpoint as it now stands, for a response or an event.
+    pub fn tell(&self, wanted: &Wanted) -> dap::Breakpoint {
+        let (status, conventions) = (wanted.status(), self.editor.conventions());
+        wanted.told.replace(Some(status.clone()));
+        let (asked_line, has_column) = match wanted.place() {
+            Place::Line { line, column, .. } => (Some(*line), column.is_some()),
+            Place::Function(_) => (None, false),
+        };
+        let line = asked_line.map(|line| conventions.line_out(line));
+        let asked = dap::Breakpoint { id: Some(wanted.id), line, ..Default::default() };
+        match status {
+            Status::Pending(why) => dap::Breakpoint {
+                message: Some(why),
+                reason: Some(BreakpointReason::Pending),
+                ..asked
+            },
+            Status::Failed(why) => dap::Breakpoint {
+                message: Some(why),
+                reason: Some(BreakpointReason::Failed),
+                ..asked
+            },
+            Status::Set { uri, position } => dap::Breakpoint {
+                verified: true,
+                source: Some(self.locator.source(&uri)),
+                line: position.map(|at| conventions.line_out(at.line)).or(line),
+                // A column would make the editor draw a line breakpoint as an inline one.
+                column: position.filter(|_| has_column).map(|at| conventions.column_out(at.column)),
+                ..asked
+            },
+        }
+    }
+}
+
+impl Asked {
+    fn new(
+        place: Place,
+        condition: Option<String>,
+        hit_condition: Option<String>,
+        log: Option<String>,
+    ) -> Asked {
+        let given = |text: Option<String>| text.filter(|text| !text.trim().is_empty());
+        Asked {
+            place,
+            condition: given(condition),
+            hit_condition: given(hit_condition),
+            log_message: given(log),
+        }
+    }
+}

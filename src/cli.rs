@@ -1,0 +1,67 @@
+//! The command line.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
+
+use crate::{complain, logging, session, trace};
+
+/// A Debug Adapter Protocol server for Dart.
+///
+/// Without a command, it speaks DAP on stdin and stdout. That is how an editor starts it.
+#[derive(Parser)]
+#[command(version)]
+struct Cli {
+    /// Write the log here, and not to stderr
+    #[arg(long, global = true, value_name = "FILE")]
+    log_file: Option<PathBuf>,
+
+    /// off, error, warn, debug (adds DAP messages) or trace (adds VM messages)
+    /// [default: warn, or debug with --log-file]
+    #[arg(long, global = true, value_name = "LEVEL")]
+    log_level: Option<LevelFilter>,
+
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a program without an editor, and print the stack and locals at each stop
+    Trace(trace::Options),
+
+    /// What editors pass to `dart`, so that replacing the command alone is enough
+    #[command(name = "debug_adapter", alias = "debug-adapter", hide = true)]
+    DebugAdapter,
+}
+
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let outcome = match cli.command {
+        Some(Command::Trace(options)) => {
+            trace::run(&options, cli.log_file.as_deref(), cli.log_level)
+        }
+        Some(Command::DebugAdapter) | None => serve(&cli),
+    };
+    outcome.unwrap_or_else(|message| {
+        complain(message);
+        ExitCode::FAILURE
+    })
+}
+
+fn serve(cli: &Cli) -> Result<ExitCode, String> {
+    logging::init(cli.log_file.as_deref(), cli.log_level).map_err(|cause| {
+        format!(
+            "cannot write the log to {}: {cause}",
+            cli.log_file.clone().unwrap_or_default().display()
+        )
+    })?;
+    // The VM is the bottleneck, so one thread does, and state needs no locks.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = runtime.map_err(|cause| format!("cannot start: {cause}"))?;
+    let exit_code = tokio::task::LocalSet::new().block_on(&runtime, session::serve());
+    runtime.shutdown_background();
+    Ok(exit_code)
+}

@@ -1,0 +1,102 @@
+//! The arguments of `launch` and `attach`, and the settings that can change in a session.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+/// One type serves both requests: editors add keys of their own, so unknown keys are no error.
+#[derive(Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(serde::Serialize))]
+#[serde(default, rename_all = "camelCase")]
+pub struct Config {
+    pub name: Option<String>,
+    pub program: Option<String>,
+    pub args: Vec<String>,
+    pub cwd: Option<String>,
+    /// `null` removes an inherited variable.
+    pub env: BTreeMap<String, Option<String>>,
+    pub no_debug: bool,
+    pub stop_on_entry: bool,
+    pub dart_sdk_path: Option<PathBuf>,
+    pub vm_additional_args: Vec<String>,
+    pub tool_args: Vec<String>,
+    pub custom_tool: Option<String>,
+    pub custom_tool_replaces_args: usize,
+    pub vm_service_port: u16,
+    pub console: Console,
+    pub dds: bool,
+
+    pub vm_service_uri: Option<String>,
+    pub vm_service_info_file: Option<String>,
+
+    pub additional_project_paths: Vec<String>,
+    pub debug_sdk_libraries: bool,
+    pub debug_external_package_libraries: bool,
+    pub show_getters_in_debug_views: bool,
+    pub evaluate_getters_in_debug_views: bool,
+    pub evaluate_to_string_in_debug_views: bool,
+    pub evaluation_timeout_ms: Option<u32>,
+    pub allow_ansi_color_output: bool,
+    pub send_logs_to_client: bool,
+    pub send_custom_progress_events: bool,
+    pub hot_reload_on_save: bool,
+    pub io_profiling: bool,
+    pub coverage: Option<String>,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(serde::Serialize))]
+#[serde(rename_all = "camelCase")]
+pub enum Console {
+    #[default]
+    #[serde(alias = "internalConsole")]
+    DebugConsole,
+    #[serde(alias = "integratedTerminal")]
+    Terminal,
+    ExternalTerminal,
+}
+
+impl Config {
+    /// Whether the user gave the VM this flag, which it accepts with dashes or underscores.
+    pub fn has_vm_flag(&self, flag: &str) -> bool {
+        self.tool_args.iter().chain(&self.vm_additional_args).any(|arg| {
+            let arg = arg.replace('_', "-");
+            arg.strip_suffix("=true").unwrap_or(&arg) == flag
+        })
+    }
+
+    pub fn settings(&self) -> Settings {
+        Settings {
+            debug_sdk: self.debug_sdk_libraries,
+            debug_packages: self.debug_external_package_libraries,
+            show_getters: self.show_getters_in_debug_views,
+            evaluate_getters: self.evaluate_getters_in_debug_views,
+            evaluate_to_string: self.evaluate_to_string_in_debug_views,
+            evaluation_timeout_ms: self.evaluation_timeout_ms.unwrap_or(10_000),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Settings {
+    pub debug_sdk: bool,
+    pub debug_packages: bool,
+    pub show_getters: bool,
+    pub evaluate_getters: bool,
+    pub evaluate_to_string: bool,
+    /// 0 means no limit.
+    pub evaluation_timeout_ms: u32,
+}
+
+pub type LiveSettings = Rc<Cell<Settings>>;
+
+impl Settings {
+    pub fn evaluation_timeout(&self) -> Option<Duration> {
+        (self.evaluation_timeout_ms > 0)
+            .then(|| Duration::from_millis(self.evaluation_timeout_ms.into()))
+    }
+}

@@ -1,0 +1,104 @@
+//! The table of commands.
+
+use futures_util::future::LocalBoxFuture;
+
+use super::table::Table;
+use super::{Answer, Call, control, io, performance, vm};
+use crate::error::{Result, bail};
+
+pub struct Command {
+    name: &'static str,
+    arguments: &'static str,
+    summary: &'static str,
+    /// What completion offers for the first argument, and for the second.
+    words: [&'static [&'static str]; 2],
+    pub run: fn(Call) -> LocalBoxFuture<'static, Result<Answer>>,
+}
+
+macro_rules! commands {
+    ($($name:literal $arguments:literal $summary:literal $words:expr => $run:path,)*) => {
+        &[$(Command { name: $name, arguments: $arguments, summary: $summary, words: $words, run: |call| Box::pin($run(call)) }),*]
+    };
+}
+
+const NONE: [&[&str]; 2] = [&[], &[]];
+const ON_OFF: &[&str] = &["on", "off"];
+const RECORDER: [&[&str]; 2] = [&["on", "off", "clear"], &[]];
+
+const COMMANDS: &[Command] = commands! {
+    "help" "[COMMAND]" "List the commands" NONE => help,
+    "reload" "" "Hot reload the changed sources" NONE => control::reload,
+    "restart" "" "Run the program anew, with the same breakpoints" NONE => control::restart,
+    "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF] => control::set,
+    "stdin" "TEXT" "Send a line to the program" NONE => control::stdin,
+    "eof" "" "Close the program's stdin" NONE => control::eof,
+    "http" "[ID | on | off | clear]" "List HTTP requests, or show one" RECORDER => io::http,
+    "har" "[--secrets] FILE" "Save the HTTP requests as HAR" [&["--secrets"], &[]] => io::har,
+    "sockets" "[on | off | clear]" "List sockets" RECORDER => io::sockets,
+    "files" "[ID]" "List open files, or show one" NONE => io::files,
+    "processes" "[ID]" "List child processes, or show one" NONE => io::processes,
+    "vm" "" "Show the VM's version, process and uptime" NONE => vm::about,
+    "isolates" "" "List isolates, with heap, ports and messages" NONE => vm::isolates,
+    "flags" "[FILTER]" "List the VM's changed flags, or those that match" NONE => vm::flags,
+    "name" "[vm] NAME" "Rename this isolate, or the VM" [&["vm"], &[]] => vm::name,
+    "events" "gc|timeline|extension on|off" "Print a stream of the VM's" [&["gc", "timeline", "extension"], ON_OFF] => vm::events,
+    "coverage" "[FILE]" "Show which lines have run, and save LCOV" NONE => performance::coverage,
+    "profile" "start | stop [FILE]" "Profile the CPU, and save a .cpuprofile" [&["start", "stop"], &[]] => performance::profile,
+    "heap" "[FILTER]" "Count live objects by class" NONE => performance::heap,
+    "instances" "CLASS" "List a class's live objects" NONE => performance::instances,
+    "retainers" "EXPRESSION" "Show what keeps an object alive" NONE => performance::retainers,
+    "function" "NAME" "Show whether a function is optimized" NONE => performance::function,
+};
+
+impl Command {
+    pub fn usage(&self) -> String {
+        format!(":{} {}", self.name, self.arguments).trim_end().to_owned()
+    }
+}
+
+/// A line's command name, and all after the space that ends it.
+pub fn split(line: &str) -> (&str, &str) {
+    let line = line.trim_start().trim_start_matches(':');
+    line.split_once(char::is_whitespace).unwrap_or((line, ""))
+}
+
+pub fn find(name: &str) -> Result<&'static Command> {
+    let name: String = if name.is_empty() { "help" } else { name }.chars().take(40).collect();
+    match COMMANDS.iter().find(|command| command.name == name) {
+        Some(command) => Ok(command),
+        None => {
+            let nearest = nearest(&name, COMMANDS.iter().map(|command| command.name));
+            bail!("There is no command :{name}. Did you mean :{nearest}? `:help` lists them all.")
+        }
+    }
+}
+
+pub fn nearest<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> &'a str {
+    let word = word.to_lowercase();
+    let likeness = |candidate: &&str| strsim::jaro_winkler(&word, &candidate.to_lowercase());
+    candidates.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
+}
+
+/// The word at the end of `line`, and what could replace it, each with a description.
+pub fn complete(line: &str) -> (&str, Vec<(&'static str, &'static str)>) {
+    let (name, arguments) = split(line);
+    let (word, mut options): (_, Vec<_>) = if !line.trim_start().contains(char::is_whitespace) {
+        (name, COMMANDS.iter().map(|command| (command.name, command.summary)).collect())
+    } else {
+        let word = arguments.rsplit(char::is_whitespace).next().unwrap_or_default();
+        let position = arguments[..arguments.len() - word.len()].split_whitespace().count();
+        let words = find(name).ok().and_then(|command| command.words.get(position).copied());
+        (word, words.unwrap_or_default().iter().map(|word| (*word, "")).collect())
+    };
+    options.retain(|(option, _)| option.starts_with(word));
+    (word, options)
+}
+
+async fn help(call: Call) -> Result<Answer> {
+    let commands = match call.argument().trim_start_matches(':') {
+        "" => COMMANDS,
+        name => std::slice::from_ref(find(name)?),
+    };
+    let rows = commands.iter().map(|command| [command.usage(), command.summary.to_owned()]);
+    Ok(Table::new(["Command", "What it does"], rows).to_string().into())
+}

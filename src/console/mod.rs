@@ -1,0 +1,119 @@
+//! Console lines that start with `:`. One table drives dispatch, help and completion.
+
+mod commands;
+mod control;
+mod io;
+mod performance;
+mod table;
+mod vm;
+
+use std::rc::Rc;
+
+use futures_util::future::LocalBoxFuture;
+
+pub use commands::{complete, split};
+pub use io::io_tree;
+
+use crate::config::LiveSettings;
+use crate::error::{Result, error};
+use crate::insight::Insight;
+use crate::isolates::Threads;
+use crate::launch::Process;
+use crate::sources::Locator;
+use crate::values::{Scope, Twigs};
+use crate::vm::Vm;
+
+/// What the session lets a command do and see.
+pub trait Host {
+    fn settings(&self) -> &LiveSettings;
+    fn locator(&self) -> &Locator;
+    fn target(&self) -> Result<Target>;
+    fn process(&self) -> Option<Rc<Process>>;
+    fn apply_settings(&self);
+    fn reload(&self) -> LocalBoxFuture<'_, Result<String>>;
+    fn restart(self: Rc<Self>) -> LocalBoxFuture<'static, Result<()>>;
+}
+
+/// The program being debugged.
+#[derive(Clone)]
+pub struct Target {
+    pub vm: Rc<Vm>,
+    pub threads: Rc<Threads>,
+    pub insight: Rc<Insight>,
+}
+
+pub struct Call {
+    host: Rc<dyn Host>,
+    /// The frame that the editor has selected.
+    frame: Option<Scope>,
+    /// All after the command's name and one space.
+    verbatim: String,
+    usage: String,
+}
+
+pub struct Answer {
+    pub text: String,
+    /// Values that open beneath the text.
+    pub values: Option<(Scope, Twigs)>,
+}
+
+impl<T: Into<String>> From<T> for Answer {
+    fn from(text: T) -> Answer {
+        Answer { text: text.into(), values: None }
+    }
+}
+
+pub async fn run(host: Rc<dyn Host>, frame: Option<Scope>, line: &str) -> Result<Answer> {
+    let (name, verbatim) = split(line);
+    let command = commands::find(name)?;
+    (command.run)(Call { host, frame, verbatim: verbatim.to_owned(), usage: command.usage() }).await
+}
+
+impl Call {
+    fn argument(&self) -> &str {
+        self.verbatim.trim()
+    }
+
+    /// The first word, and the rest.
+    fn subcommand(&self) -> (&str, &str) {
+        let (word, rest) =
+            self.argument().split_once(char::is_whitespace).unwrap_or((self.argument(), ""));
+        (word, rest.trim())
+    }
+
+    fn misuse(&self) -> crate::error::Error {
+        error!("Usage: {}", self.usage)
+    }
+
+    fn required_argument(&self) -> Result<&str> {
+        Some(self.argument()).filter(|argument| !argument.is_empty()).ok_or_else(|| self.misuse())
+    }
+
+    async fn scope(&self) -> Result<Scope> {
+        match &self.frame {
+            Some(scope) => Ok(scope.clone()),
+            None => Scope::innermost(&self.host.target()?.threads.current()?.view()).await,
+        }
+    }
+
+    /// Writes a report, and says where. The name needs no quotes, but may have them.
+    fn save(&self, name: &str, contents: &[u8]) -> Result<String> {
+        let unquoted = ['"', '\'']
+            .iter()
+            .find_map(|&quote| name.strip_prefix(quote)?.strip_suffix(quote))
+            .unwrap_or(name);
+        let home =
+            unquoted.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+        let path = home.unwrap_or_else(|| self.host.locator().absolute(unquoted));
+        crate::insight::files::write_whole(&path, contents)?;
+        Ok(format!("Wrote {}", path.display()))
+    }
+}
+
+fn switch(word: &str) -> Option<bool> {
+    match word {
+        "on" | "true" => Some(true),
+        "off" | "false" => Some(false),
+        _ => None,
+    }
+}

@@ -1,0 +1,58 @@
+//! What the editor said of itself in `initialize`.
+
+use serde::Deserialize;
+
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Conventions {
+    lines_start_at1: bool,
+    columns_start_at1: bool,
+    path_format: PathFormat,
+    pub supports_progress_reporting: bool,
+    pub supports_invalidated_event: bool,
+    pub supports_run_in_terminal_request: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum PathFormat {
+    Uri,
+    #[serde(other)]
+    Path,
+}
+
+impl Default for Conventions {
+    fn default() -> Self {
+        Conventions {
+            lines_start_at1: true,
+            columns_start_at1: true,
+            path_format: PathFormat::Path,
+            supports_progress_reporting: false,
+            supports_invalidated_event: false,
+            supports_run_in_terminal_request: false,
+        }
+    }
+}
+
+/// Inside the adapter, lines and columns count from 1.
+impl Conventions {
+    pub fn wants_uris(&self) -> bool {
+        self.path_format == PathFormat::Uri
+    }
+
+    pub fn line_in(&self, line: u32) -> u32 {
+        line.saturating_add(u32::from(!self.lines_start_at1))
+    }
+
+    pub fn line_out(&self, line: u32) -> u32 {
+        line.saturating_sub(u32::from(!self.lines_start_at1))
+    }
+
+    pub fn column_in(&self, column: u32) -> u32 {
+        column.saturating_add(u32::from(!self.columns_start_at1))
+    }
+
+    pub fn column_out(&self, column: u32) -> u32 {
+        column.saturating_sub(u32::from(!self.columns_start_at1))
+    }
+}

@@ -1,0 +1,168 @@
+//! Everything that the adapter sends goes through `Editor`.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use serde::Serialize;
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+use tokio::sync::oneshot;
+
+use super::stdio::Outbox;
+use super::{Body, Conventions, OutputEvent, OutputEventCategory, framing};
+use crate::error::{Error, Result};
+
+/// Sources of bulk output wait while more than this is unwritten.
+const BACKLOG_LIMIT: usize = 256 << 10;
+
+#[derive(Clone)]
+pub struct Editor(Rc<Link>);
+
+struct Link {
+    outbox: Outbox,
+    last_seq: Cell<u64>,
+    conventions: Cell<Conventions>,
+    awaited: RefCell<HashMap<u64, oneshot::Sender<Result<Value, String>>>>,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+enum Outgoing<'a, B> {
+    Event {
+        seq: u64,
+        event: &'a str,
+        body: B,
+    },
+    Request {
+        seq: u64,
+        command: &'a str,
+        arguments: B,
+    },
+    Response {
+        seq: u64,
+        request_seq: u64,
+        command: &'a str,
+        success: bool,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        message: Option<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        body: Option<B>,
+    },
+}
+
+impl Editor {
+    pub fn on_stdout() -> Editor {
+        Editor(Rc::new(Link {
+            outbox: Outbox::stdout(),
+            last_seq: Cell::new(0),
+            conventions: Cell::default(),
+            awaited: RefCell::default(),
+        }))
+    }
+
+    pub fn conventions(&self) -> Conventions {
+        self.0.conventions.get()
+    }
+
+    pub fn adopt(&self, conventions: Conventions) {
+        self.0.conventions.set(conventions);
+    }
+
+    pub fn event(&self, event: &str, body: impl Serialize) {
+        self.send(&Outgoing::Event { seq: self.next_seq(), event, body });
+    }
+
+    /// A line from the adapter itself, as opposed to the program's output.
+    pub fn say(&self, text: impl std::fmt::Display) {
+        let category = Some(OutputEventCategory::Console);
+        let output = format!("{text}\n");
+        self.event("output", OutputEvent { category, output, ..Default::default() });
+    }
+
+    pub fn invalidate(&self, area: &str) {
+        if self.conventions().supports_invalidated_event {
+            self.event("invalidated", json!({ "areas": [area] }));
+        }
+    }
+
+    pub async fn request(&self, command: &str, arguments: Value) -> Result<Value, String> {
+        let (sender, receiver) = oneshot::channel();
+        let seq = self.next_seq();
+        self.0.awaited.borrow_mut().insert(seq, sender);
+        self.send(&Outgoing::Request { seq, command, arguments });
+        receiver.await.unwrap_or_else(|_| Err("the editor went away".to_owned()))
+    }
+
+    pub fn answered(&self, request_seq: u64, outcome: Result<Value, String>) {
+        if let Some(sender) = self.0.awaited.borrow_mut().remove(&request_seq) {
+            let _ = sender.send(outcome);
+        }
+    }
+
+    pub fn responder(&self, request_seq: u64, command: &str) -> Responder {
+        let command = command.to_owned();
+        Responder { editor: self.clone(), request_seq, command, outcome: Err(Error::Cancelled) }
+    }
+
+    pub async fn has_room(&self) {
+        self.0.outbox.shrunk_to(BACKLOG_LIMIT).await;
+    }
+
+    pub async fn flushed(&self) {
+        self.0.outbox.shrunk_to(0).await;
+    }
+
+    pub async fn gone(&self) {
+        self.0.outbox.broken().await;
+    }
+
+    fn next_seq(&self) -> u64 {
+        self.0.last_seq.set(self.0.last_seq.get() + 1);
+        self.0.last_seq.get()
+    }
+
+    fn send(&self, message: &impl Serialize) {
+        match serde_json::to_string(message) {
+            Ok(text) => {
+                tracing::debug!("editor <- {text}");
+                self.0.outbox.push(framing::frame(text.as_bytes()));
+            }
+            Err(cause) => tracing::error!("cannot encode a message: {cause}"),
+        }
+    }
+}
+
+/// The duty to answer one request. The answer goes out on drop, so there is always exactly one.
+pub struct Responder {
+    editor: Editor,
+    request_seq: u64,
+    command: String,
+    outcome: Result<Body>,
+}
+
+impl Responder {
+    pub fn send(mut self, outcome: Result<Body>) {
+        self.outcome = outcome;
+    }
+}
+
+impl Drop for Responder {
+    fn drop(&mut self) {
+        // The schema wants a body in a failure. `message` alone carries the text, because
+        // editors read braces in `error.format` as placeholders.
+        let empty = || RawValue::from_string("{}".to_owned()).ok();
+        let (message, body) = match &mut self.outcome {
+            Ok(body) => (None, body.take()),
+            Err(error) => (Some(error.to_string()), empty()),
+        };
+        self.editor.send(&Outgoing::Response {
+            seq: self.editor.next_seq(),
+            request_seq: self.request_seq,
+            command: &self.command,
+            success: message.is_none(),
+            message,
+            body,
+        });
+    }
+}

@@ -1,0 +1,27 @@
+//! The error that ends a request. Its text is what the user reads.
+
+use crate::vm;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Error {
+    /// Names the cause and, where there is one, the cure.
+    #[error("{0}")]
+    Explained(String),
+    #[error(transparent)]
+    Vm(#[from] vm::Error),
+    /// DAP reserves this exact word, and editors do not show it.
+    #[error("cancelled")]
+    Cancelled,
+}
+
+macro_rules! error {
+    ($($format:tt)*) => { $crate::error::Error::Explained(format!($($format)*)) };
+}
+
+macro_rules! bail {
+    ($($format:tt)*) => { return Err($crate::error::error!($($format)*)) };
+}
+
+pub(crate) use {bail, error};

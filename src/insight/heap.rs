@@ -1,0 +1,253 @@
+//! What is on the heap, and what keeps it there.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashMap};
+use std::rc::Rc;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::{Value as Json, json};
+
+use crate::error::{Result, bail};
+use crate::isolates::Threads;
+use crate::sources::{Origin, Program};
+use crate::stack::{Stop, locals};
+use crate::values::{Format, Node, preview};
+use crate::vm::{self, ClassRef, Feature, Field, Target, Value};
+
+#[derive(Default)]
+pub struct Census {
+    previous: RefCell<Option<HashMap<ClassName, Count>>>,
+}
+
+/// A class's name, and its library's URI.
+type ClassName = (String, String);
+
+#[derive(Default, Clone, Copy)]
+pub struct Count {
+    pub instances: i64,
+    pub bytes: i64,
+}
+
+pub struct ClassCount {
+    pub name: String,
+    pub library: String,
+    pub now: Count,
+    /// `None` the first time.
+    pub before: Option<Count>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct ClassStats {
+    class: ClassRef,
+    instances_current: Option<i64>,
+    bytes_current: i64,
+}
+
+async fn class_stats(program: &Program, collects_garbage: bool) -> Result<Vec<ClassStats>> {
+    #[derive(Deserialize)]
+    struct Profile {
+        members: Vec<ClassStats>,
+    }
+    let params = json!({ "gc": collects_garbage.then_some(true) });
+    Ok(program.isolate.call::<Profile>("getAllocationProfile", params).await?.members)
+}
+
+impl Census {
+    /// Largest first.
+    pub async fn take(&self, threads: &Threads) -> Result<Vec<ClassCount>> {
+        let mut counts = BTreeMap::<ClassName, Count>::new();
+        for group in threads.one_per_group() {
+            for thread in threads
+                .ready()
+                .iter()
+                .filter(|thread| thread.program.shares_code_with(&group.program))
+            {
+                // A failure only leaves some garbage in the count.
+                let _ = release_ids(&thread.program).await;
+            }
+            for stats in class_stats(&group.program, true).await? {
+                // Those without a library are the VM's own, such as code.
+                let library =
+                    stats.class.library.map_or_else(|| "(VM)".to_owned(), |library| library.uri);
+                let count = counts.entry((stats.class.name, library)).or_default();
+                count.instances += stats.instances_current.unwrap_or_default();
+                count.bytes += stats.bytes_current;
+            }
+        }
+        let previous = self.previous.replace(Some(counts.clone().into_iter().collect()));
+        let rows = counts.into_iter().map(|(class, now)| {
+            let before =
+                previous.as_ref().map(|previous| previous.get(&class).copied().unwrap_or_default());
+            ClassCount { name: class.0, library: class.1, now, before }
+        });
+        let mut rows: Vec<_> = rows
+            .filter(|row| row.now.instances > 0 || row.before.is_some_and(|b| b.instances > 0))
+            .collect();
+        rows.sort_by_key(|row| -row.now.bytes);
+        Ok(rows)
+    }
+}
+
+/// On newer VMs, whatever the debugger has looked at stays alive until its id leaves the ring, and
+/// would be counted. So this turns the ring once round, with ids of one harmless object.
+async fn release_ids(program: &Program) -> Result<()> {
+    const IDS_PER_CALL: u64 = 1_024;
+    if !program.isolate.vm.has(Feature::StrongIds) {
+        return Ok(());
+    }
+    let catalog = program.catalog().await?;
+    let Some(core) = catalog.library("dart:core") else { return Ok(()) };
+    let expression = format!("List.filled({IDS_PER_CALL}, 0.5)");
+    let filler = program
+        .isolate
+        .keep(&program.isolate.evaluate(Target::Object(&core.id), &expression, &[]).await?);
+    for _ in 0..8 {
+        program.isolate.spend(IDS_PER_CALL).await;
+        program.isolate.call::<IgnoredAny>("getObject", json!({ "objectId": filler.id() })).await?;
+    }
+    Ok(())
+}
+
+/// Up to `limit` live instances, and how many there are. The user's classes hide others' namesakes.
+pub async fn instances(
+    stop: &Rc<Stop>,
+    class_name: &str,
+    limit: usize,
+) -> Result<(Vec<Rc<Node>>, u64)> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct InstanceSet {
+        total_count: u64,
+        instances: Vec<Value>,
+    }
+    let program = &stop.program;
+    let mut classes: Vec<_> =
+        class_stats(program, false).await?.into_iter().map(|stats| stats.class).collect();
+    classes.retain(|class| class.name == class_name);
+    let is_users = |class: &ClassRef| {
+        class.library.as_ref().is_some_and(|l| program.locator.origin(&l.uri) == Origin::User)
+    };
+    if classes.iter().any(is_users) {
+        classes.retain(is_users);
+    }
+    if classes.is_empty() {
+        bail!("No class named {class_name} is in use. `:heap {class_name}` lists similar names.");
+    }
+    let (mut nodes, mut total) = (Vec::new(), 0);
+    for class in classes {
+        program.isolate.spend(limit as u64).await;
+        let params = json!({ "objectId": class.id, "limit": limit.saturating_sub(nodes.len()) });
+        let found: InstanceSet = program.isolate.call("getInstances", params).await?;
+        total += found.total_count;
+        nodes.extend(found.instances.into_iter().map(|value| Node::kept(stop, value, None)));
+    }
+    Ok((nodes, total))
+}
+
+/// One step from an object to what holds it.
+pub struct Retainer {
+    /// Where in the holder, such as `.item` or `[3]`.
+    pub through: String,
+    pub holder: Rc<Node>,
+}
+
+pub struct RetainingPath {
+    pub steps: Vec<Retainer>,
+    /// `None` if nothing in the program holds the object.
+    pub root: Option<String>,
+}
+
+pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
+    const LONGEST: usize = 100;
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Path {
+        length: usize,
+        gc_root_type: Option<String>,
+        elements: Vec<Element>,
+    }
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Element {
+        value: Box<serde_json::value::RawValue>,
+        #[serde(default)]
+        parent_field: Json,
+        parent_list_index: Option<i64>,
+        parent_map_key: Option<Value>,
+    }
+    let (stop, value) = (&node.stop, node.value());
+    if !value.is_instance()
+        || (value.is_scalar() && value.kind != vm::Kind::String)
+        || value.id.is_empty()
+    {
+        bail!("That is not an object on the heap, so nothing retains it.");
+    }
+    let params = json!({ "targetId": node.live_id().await?, "limit": LONGEST });
+    stop.program.isolate.spend(2 * LONGEST as u64).await;
+    let path: Path = stop.program.isolate.call("getRetainingPath", params).await?;
+    if path.elements.is_empty() {
+        return Ok(RetainingPath { steps: Vec::new(), root: None });
+    }
+
+    let is_cut = path.length > path.elements.len();
+    let (mut steps, mut outermost) = (Vec::new(), value);
+    for element in path.elements.into_iter().skip(1) {
+        let json = element.value.get().as_bytes();
+        if vm::parse_json::<Json>(json).is_ok_and(|value| value["type"] == "@Field") {
+            let field: Field = vm::parse_json(json).unwrap_or_default();
+            let name =
+                field.owner.class().map_or(format!("top-level variable {}", field.name), |class| {
+                    format!("static field {}.{}", class.name, field.name)
+                });
+            let root = match &field.location {
+                Some(location) => format!("{name}  {}", stop.program.link(location).await),
+                None => name,
+            };
+            return Ok(RetainingPath { steps, root: Some(root) });
+        }
+        outermost = vm::parse_json(json).unwrap_or_default();
+        let through = match (
+            element.parent_map_key,
+            element.parent_list_index,
+            element.parent_field.as_str(),
+        ) {
+            _ if !outermost.is_instance() => "a captured variable".to_owned(),
+            (Some(key), ..) => format!(
+                "[{}]",
+                preview(&Node::kept(stop, key, None), Format::default(), true).await
+            ),
+            (_, Some(index), _) => format!("[{index}]"),
+            (.., Some(field)) => format!(".{}", field.split('@').next().unwrap_or(field)),
+            _ => "a slot".to_owned(),
+        };
+        steps.push(Retainer { through, holder: Node::kept(stop, outermost.clone(), None) });
+    }
+    let root = match holding_local(stop, &outermost).await {
+        _ if is_cut => format!("a longer chain, of {} objects in all", path.length),
+        Some(local) => local,
+        None => format!("the VM ({})", path.gc_root_type.unwrap_or_default()),
+    };
+    Ok(RetainingPath { steps, root: Some(root) })
+}
+
+/// The VM says only "stack", so the variable is found by the object's identity.
+async fn holding_local(stop: &Stop, held: &Value) -> Option<String> {
+    const DEEPEST: usize = 200;
+    if !stop.is_paused() || held.identity_hash_code == 0 {
+        return None;
+    }
+    let stack = stop.stack(Some(DEEPEST)).await.ok()?;
+    stack.frames.iter().find_map(|frame| {
+        let is_it = |value: &Value| {
+            value.identity_hash_code == held.identity_hash_code && value.class.id == held.class.id
+        };
+        let local = locals(frame).into_iter().find(|local| is_it(&local.value))?;
+        Some(format!(
+            "local variable {} in {}",
+            local.name,
+            frame.function.as_ref()?.qualified_name()
+        ))
+    })
+}

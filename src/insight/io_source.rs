@@ -1,0 +1,198 @@
+//! Asking an isolate about dart:io.
+//!
+//! The public extensions are answered by the isolate's event loop, so not while it is paused or
+//! busy. Then the same records are read by evaluating the SDK's private names.
+
+use std::time::Duration;
+
+use futures_util::future::try_join_all;
+use serde::de::DeserializeOwned;
+use serde_json::{Value as Json, json};
+
+use super::http::Exchange;
+use crate::error::{Result, bail, error};
+use crate::isolates::Thread;
+use crate::values::quoted;
+use crate::vm::{self, Target, parse_json};
+
+/// An event loop that takes longer than this is taken to be busy.
+const EVENT_LOOP_PATIENCE: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Recorder {
+    Http,
+    Sockets,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Resource {
+    Files,
+    Processes,
+}
+
+pub struct Source<'a> {
+    thread: &'a Thread,
+    is_paused: bool,
+}
+
+impl<'a> Source<'a> {
+    pub fn of(thread: &'a Thread) -> Source<'a> {
+        Source { thread, is_paused: thread.stop().is_some() }
+    }
+
+    /// For the pauses that the editor does not see.
+    pub fn paused(thread: &'a Thread) -> Source<'a> {
+        Source { thread, is_paused: true }
+    }
+
+    pub async fn switch(&self, recorder: Recorder, on: bool) -> Result<()> {
+        let (current, old, statement) = match (recorder, on) {
+            (Recorder::Http, _) => (
+                "httpEnableTimelineLogging",
+                "setHttpEnableTimelineLogging",
+                format!("HttpClient.enableTimelineLogging = {on}"),
+            ),
+            (Recorder::Sockets, true) => (
+                "socketProfilingEnabled",
+                "startSocketProfiling",
+                "_SocketProfile.start()".to_owned(),
+            ),
+            (Recorder::Sockets, false) => (
+                "socketProfilingEnabled",
+                "pauseSocketProfiling",
+                "_SocketProfile.pause()".to_owned(),
+            ),
+        };
+        let public = async {
+            match self.extension::<Json>(current, json!({ "enabled": on })).await {
+                Err(vm::Error::Unsupported(_)) => {
+                    self.extension(old, json!({ "enable": on })).await
+                }
+                outcome => outcome,
+            }
+        };
+        self.ask(public, "dart:io", &effect(&statement)).await.map(drop)
+    }
+
+    pub async fn clear(&self, recorder: Recorder) -> Result<()> {
+        let (method, library, statement) = match recorder {
+            Recorder::Http => ("clearHttpProfile", "dart:_http", "HttpProfiler.clear()"),
+            Recorder::Sockets => ("clearSocketProfile", "dart:io", "_SocketProfile.clear()"),
+        };
+        self.ask(self.extension::<Json>(method, json!({})), library, &effect(statement))
+            .await
+            .map(drop)
+    }
+
+    /// The requests that changed at or after `since`, and the value to pass next time.
+    pub async fn requests(&self, since: i64) -> Result<(Vec<Exchange>, i64)> {
+        #[derive(serde::Deserialize)]
+        struct Profile {
+            timestamp: i64,
+            requests: Vec<Exchange>,
+        }
+        let private = format!(
+            "json.encode({{'timestamp': HttpProfiler._profile.values.fold<int>({since}, (t, e) => e.lastUpdateTime > t ? e.lastUpdateTime : t), \
+             'requests': [for (final e in HttpProfiler._profile.values) if (e.lastUpdateTime >= {since}) \
+             {{...e.toJson(ref: true), 'responseSize': e.responseBody.length}}]}})"
+        );
+        let public = self.extension("getHttpProfile", json!({ "updatedSince": since }));
+        let profile: Profile = self.ask(public, "dart:_http", &private).await?;
+        Ok((profile.requests, profile.timestamp))
+    }
+
+    pub async fn request_with_bodies(&self, id: &Json) -> Result<Exchange> {
+        let text = id.as_str().map_or_else(|| id.to_string(), str::to_owned);
+        let private = format!(
+            "json.encode(HttpProfiler._profile.values.firstWhere((e) => e.id.toString() == {}).toJson(ref: false))",
+            quoted(&text.encode_utf16().collect::<Vec<_>>())
+        );
+        self.ask(
+            self.extension("getHttpProfileRequest", json!({ "id": id })),
+            "dart:_http",
+            &private,
+        )
+        .await
+    }
+
+    pub async fn sockets<T: DeserializeOwned>(&self) -> Result<Vec<T>> {
+        #[derive(serde::Deserialize)]
+        struct Profile<T> {
+            sockets: Vec<T>,
+        }
+        let public = self.extension::<Profile<T>>("getSocketProfile", json!({}));
+        Ok(self.ask(public, "dart:io", "_SocketProfile.toJson()").await?.sockets)
+    }
+
+    pub async fn resources<T: DeserializeOwned>(&self, resource: Resource) -> Result<Vec<T>> {
+        let (list, key, by_id, table) = match resource {
+            Resource::Files => {
+                ("getOpenFiles", "files", "getOpenFileById", "_FileResourceInfo.openFiles")
+            }
+            Resource::Processes => (
+                "getSpawnedProcesses",
+                "processes",
+                "getSpawnedProcessById",
+                "_SpawnedProcessResourceInfo.startedProcesses",
+            ),
+        };
+        let public = async {
+            let listed: Json = match self.extension(list, json!({})).await {
+                // These are registered only once the program has had a file or a process.
+                Err(vm::Error::Unsupported(_)) => return Ok(Vec::new()),
+                listed => listed?,
+            };
+            let entries = listed[key].as_array().into_iter().flatten();
+            try_join_all(entries.map(|entry| self.extension(by_id, json!({ "id": entry["id"] }))))
+                .await
+        };
+        self.ask(
+            public,
+            "dart:io",
+            &format!("json.encode([for (final e in {table}.values) e.fullValueMap])"),
+        )
+        .await
+    }
+
+    async fn extension<T: DeserializeOwned>(&self, name: &str, params: Json) -> vm::Result<T> {
+        self.thread.program.isolate.call(&format!("ext.dart.io.{name}"), params).await
+    }
+
+    /// `private` must evaluate to a string of JSON.
+    async fn ask<T: DeserializeOwned>(
+        &self,
+        public: impl Future<Output = vm::Result<T>>,
+        library: &str,
+        private: &str,
+    ) -> Result<T> {
+        if !self.is_paused {
+            match tokio::time::timeout(EVENT_LOOP_PATIENCE, public).await {
+                Ok(Err(vm::Error::Unsupported(_))) | Err(_) => {}
+                Ok(outcome) => return Ok(outcome?),
+            }
+        }
+        let (program, unreadable) = (
+            &self.thread.program,
+            "This VM's dart:io records cannot be read while the isolate is stopped or busy",
+        );
+        let catalog = program.catalog().await?;
+        let Some(library) = catalog.library(library) else {
+            bail!("This VM cannot do that: it has no {library}.")
+        };
+        let evaluate = || program.isolate.evaluate(Target::Object(&library.id), private, &[]);
+        let outcome = match evaluate().await {
+            // Up to Dart 3.4, the first evaluation in dart:_http fails, whatever it is.
+            Err(vm::Error::Compile(_)) => evaluate().await,
+            outcome => outcome,
+        };
+        let text = outcome.map_err(|cause| {
+            error!("{unreadable}: {}", cause.to_string().lines().next().unwrap_or_default())
+        })?;
+        let json = program.isolate.whole_text(&text).await?.to_string();
+        parse_json(json.as_bytes()).map_err(|cause| error!("{unreadable}: {cause}."))
+    }
+}
+
+fn effect(statement: &str) -> String {
+    format!("() {{ {statement}; return 'null'; }}()")
+}

@@ -1,0 +1,97 @@
+//! The GC, Timeline and Extension streams, as lines for the console.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+
+use serde_json::{Value as Json, json};
+
+use super::units;
+use crate::error::Result;
+use crate::vm::{Event, EventKind, Vm};
+
+#[derive(Default)]
+pub struct Printed(RefCell<HashSet<&'static str>>);
+
+impl Printed {
+    pub async fn switch(&self, vm: &Vm, stream: &'static str, on: bool) -> Result<()> {
+        if stream == "Timeline" {
+            let mut flags: Json = vm.call("getVMTimelineFlags", json!({})).await?;
+            let mut recorded: Vec<String> =
+                serde_json::from_value(flags["recordedStreams"].take()).unwrap_or_default();
+            recorded.retain(|name| name != "Dart");
+            recorded.extend(on.then(|| "Dart".to_owned()));
+            vm.command("setVMTimelineFlags", json!({ "recordedStreams": recorded })).await?;
+            self.flush_timeline(vm).await;
+        }
+        if on {
+            self.0.borrow_mut().insert(stream);
+            return Ok(vm.listen(stream).await?);
+        }
+        // Flutter's errors come on the Extension stream, so that one stays open.
+        if stream == "Extension" {
+            self.0.borrow_mut().remove(stream);
+            return Ok(());
+        }
+        Ok(vm.stop_listening(stream).await?)
+    }
+
+    /// The VM sends timeline events in blocks of 64; reading the timeline sends the unfinished one.
+    pub async fn flush_timeline(&self, vm: &Vm) {
+        if self.0.borrow().contains("Timeline") {
+            let _ = vm
+                .command("getVMTimeline", json!({ "timeOriginMicros": 0, "timeExtentMicros": 0 }))
+                .await;
+        }
+    }
+
+    pub fn describe(&self, event: &Event) -> Option<String> {
+        if !self.0.borrow().contains(event.stream.as_str()) {
+            return None;
+        }
+        let isolate = event.isolate.as_ref().map_or("VM", |isolate| &isolate.name);
+        let used = |space: &Json| units::bytes(space["used"].as_i64().unwrap_or_default());
+        Some(match event.kind {
+            EventKind::Gc => {
+                let reason = event.reason.as_deref().unwrap_or("collected");
+                format!(
+                    "[gc] {isolate}: {reason}; new space {}, old space {}",
+                    used(&event.new),
+                    used(&event.old)
+                )
+            }
+            EventKind::Extension => {
+                let kind = event.extension_kind.as_deref().unwrap_or_default();
+                format!(
+                    "[extension] {isolate}: {kind} {}",
+                    without(&event.extension_data, &["__destinationStream"])
+                )
+            }
+            EventKind::TimelineEvents => {
+                let lines: Vec<_> = event.timeline_events.iter().map(timeline_line).collect();
+                Some(lines.join("\n")).filter(|text| !text.is_empty())?
+            }
+            _ => return None,
+        })
+    }
+}
+
+fn timeline_line(event: &Json) -> String {
+    let phase = match event["ph"].as_str().unwrap_or_default() {
+        "B" | "b" => "begins",
+        "E" | "e" => "ends",
+        _ => "at",
+    };
+    let arguments = without(&event["args"], &["isolateId", "isolateGroupId"]);
+    let seconds = event["ts"].as_f64().unwrap_or_default() / 1e6;
+    format!(
+        "[timeline] {} {phase} {seconds:.6} {arguments}",
+        event["name"].as_str().unwrap_or_default()
+    )
+}
+
+/// Leaves out the keys that the VM adds to the program's data.
+fn without(data: &Json, keys: &[&str]) -> Json {
+    let mut data = data.as_object().cloned().unwrap_or_default();
+    data.retain(|key, _| !keys.contains(&key.as_str()));
+    data.into()
+}

@@ -1,0 +1,416 @@
+//! The one owner of an isolate's run state. It takes commands and events in order.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::time::Duration;
+
+use futures_util::future::LocalBoxFuture;
+use serde_json::json;
+use tokio::sync::{mpsc, oneshot};
+use tokio_util::sync::CancellationToken;
+
+use super::exit_hook::ExitHook;
+use super::stepping::{Goal, Here, Stepper};
+use super::{Thread, Threads, debuggable};
+use crate::breakpoints::{Breakpoints, Placed};
+use crate::config::LiveSettings;
+use crate::dap::{Body, Editor, Responder, body};
+use crate::error::{Result, bail};
+use crate::output::Output;
+use crate::sources::Locator;
+use crate::stack::Stop;
+use crate::values::Inspector;
+use crate::vm::{self, Event, EventKind, PauseMode, Step};
+
+/// How long work in progress may hold up a detach.
+const DETACH_GRACE: Duration = Duration::from_millis(300);
+
+pub struct Services {
+    pub editor: Editor,
+    pub locator: Rc<Locator>,
+    pub breakpoints: Rc<Breakpoints>,
+    pub inspector: Rc<Inspector>,
+    pub settings: LiveSettings,
+    pub output: Rc<Output>,
+    pub observer: Rc<dyn Observer>,
+    /// Cancelled at `configurationDone`.
+    pub configured: CancellationToken,
+    pub policy: Policy,
+}
+
+pub struct Policy {
+    pub is_attach: bool,
+    pub stops_on_entry: bool,
+    /// The user gave the VM a pause flag, so that pause is theirs to release.
+    pub holds_at_start: bool,
+    pub holds_at_exit: bool,
+    /// Behind DDS, other clients have a say in when an isolate starts and ends.
+    pub shares_control: Rc<Cell<bool>>,
+}
+
+/// Work for the moments when an isolate is held at its start and at its end.
+pub trait Observer {
+    fn starting<'a>(&'a self, thread: &'a Rc<Thread>) -> LocalBoxFuture<'a, ()>;
+    fn has_work_at_exit(&self) -> bool;
+    /// `is_last` says that no other isolate is left to speak for this one's code.
+    fn ending<'a>(&'a self, thread: &'a Rc<Thread>, is_last: bool) -> LocalBoxFuture<'a, ()>;
+}
+
+pub enum Command {
+    Event(Box<Event>),
+    /// Ask for the isolate's state, since events may have been missed.
+    CatchUp,
+    Reconcile(Option<oneshot::Sender<()>>),
+    /// Without a responder, the editor did not ask and is told by an event.
+    Continue(Option<Responder>),
+    Step {
+        step: Step,
+        by_line: bool,
+        responder: Responder,
+    },
+    Pause(Responder),
+    RestartFrame {
+        stop: Rc<Stop>,
+        index: usize,
+        responder: Responder,
+    },
+}
+
+pub(super) enum State {
+    Running { stepper: Option<Stepper>, wants_pause: bool },
+    Stopped { stop: Rc<Stop>, pause: Box<Event> },
+}
+
+pub(super) struct Controller {
+    pub threads: Rc<Threads>,
+    pub thread: Rc<Thread>,
+    commands: mpsc::UnboundedReceiver<Command>,
+    pub state: State,
+    pub placed: Placed,
+    pub exit_hook: Option<ExitHook>,
+    pause_mode: Option<PauseMode>,
+    /// The session's first isolate, or one that was there when it attached.
+    pub may_stop_on_entry: bool,
+    pub is_main: bool,
+    paused_on_exit_before: bool,
+    pub has_started: bool,
+    /// Pauses and resumes wait here until the editor has sent its breakpoints.
+    #[expect(clippy::vec_box, reason = "they come and go boxed")]
+    held: Vec<Box<Event>>,
+    /// A pause learnt of by asking, whose event may still come.
+    known_pause: Option<(EventKind, i64)>,
+    /// A step was waiting at an `await` when something else stopped the isolate.
+    pub has_abandoned_step: bool,
+}
+
+impl Controller {
+    pub fn new(
+        threads: Rc<Threads>,
+        thread: Rc<Thread>,
+        commands: mpsc::UnboundedReceiver<Command>,
+        is_first: bool,
+        is_main: bool,
+    ) -> Controller {
+        let services = &threads.services;
+        Controller {
+            placed: Placed::new(thread.id, thread.program.clone(), services.breakpoints.clone()),
+            may_stop_on_entry: is_first
+                || (services.policy.is_attach && !services.configured.is_cancelled()),
+            state: State::Running { stepper: None, wants_pause: false },
+            exit_hook: None,
+            pause_mode: None,
+            paused_on_exit_before: false,
+            has_started: false,
+            known_pause: None,
+            held: Vec::new(),
+            has_abandoned_step: false,
+            is_main,
+            threads,
+            thread,
+            commands,
+        }
+    }
+
+    pub fn services(&self) -> &Services {
+        &self.threads.services
+    }
+
+    pub async fn run(mut self) {
+        let (exited, detach) =
+            (self.thread.while_running.ended.clone(), self.thread.detach.clone());
+        let impatience = async {
+            detach.cancelled().await;
+            tokio::time::sleep(DETACH_GRACE).await;
+        };
+        let work = async {
+            tokio::select! {
+                () = self.serve() => {}
+                () = impatience => {}
+            }
+            self.let_go().await;
+        };
+        exited.run_until_cancelled(work).await;
+    }
+
+    async fn serve(&mut self) {
+        let (detach, configured) = (self.thread.detach.clone(), self.services().configured.clone());
+        loop {
+            let command = tokio::select! {
+                biased;
+                () = detach.cancelled() => return,
+                () = configured.cancelled(), if !self.held.is_empty() => Command::Event(self.held.remove(0)),
+                Some(command) = self.commands.recv() => match command {
+                    Command::Event(event) if self.known_pause.take_if(|known| *known == identity(&event)).is_some() => continue,
+                    Command::Event(event) if event.kind.is_pause() || event.kind == EventKind::Resume => {
+                        self.held.push(event);
+                        continue;
+                    }
+                    command => command,
+                },
+            };
+            self.obey(command).await;
+        }
+    }
+
+    async fn obey(&mut self, command: Command) {
+        let outcome = match command {
+            Command::Event(event) => self.observe(event).await,
+            Command::CatchUp => self.catch_up().await,
+            Command::Reconcile(_done) if self.thread.is_ready.get() => self.reconcile().await,
+            Command::Reconcile(_) => Ok(()),
+            Command::Continue(responder) => {
+                let is_alone = self.threads.count() == 1;
+                let outcome = self.proceed(None).await;
+                match responder {
+                    Some(responder) => responder.send(
+                        outcome.and_then(|()| body(json!({ "allThreadsContinued": is_alone }))),
+                    ),
+                    None if outcome.is_ok() => self.announce_running(),
+                    None => {}
+                }
+                Ok(())
+            }
+            Command::Step { step, by_line, responder } => {
+                let goal = match (step, by_line) {
+                    (Step::Out, _) => Goal::Caller,
+                    (_, true) => Goal::NextLine(step),
+                    (_, false) => Goal::NextStatement(step),
+                };
+                return responder.send(self.proceed(Some(goal)).await.map(|()| None));
+            }
+            Command::Pause(responder) => return self.pause(responder),
+            Command::RestartFrame { stop, index, responder } => {
+                return responder.send(self.rewind(&stop, index).await);
+            }
+        };
+        match outcome {
+            Err(crate::error::Error::Vm(error)) if error.is_gone() => {}
+            Err(error) => self
+                .services()
+                .editor
+                .say(format!("Isolate {}: {error}", self.thread.name.borrow())),
+            Ok(()) => {}
+        }
+    }
+
+    async fn observe(&mut self, event: Box<Event>) -> Result<()> {
+        match event.kind {
+            EventKind::IsolateRunnable => self.reconcile().await?,
+            EventKind::BreakpointResolved => {
+                if let Some(breakpoint) = &event.breakpoint {
+                    self.placed.resolved(breakpoint).await;
+                }
+            }
+            // Another client has resumed it.
+            EventKind::Resume if matches!(self.state, State::Stopped { .. }) => {
+                self.leave_stop(None);
+                self.announce_running();
+            }
+            kind if kind.is_pause() => self.paused(event).await?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    async fn catch_up(&mut self) -> Result<()> {
+        let info = match self.thread.program.isolate.info().await {
+            Err(vm::Error::Collected | vm::Error::Expired) => {
+                self.threads.remove(&self.thread);
+                return Ok(());
+            }
+            info => info?,
+        };
+        if info.runnable == Some(false) || info.root_lib.is_none() {
+            return Ok(());
+        }
+        if !self.thread.is_ready.get() {
+            self.paused_on_exit_before = info.pause_on_exit;
+            self.reconcile().await?;
+        }
+        if self.services().policy.is_attach {
+            for rpc in &info.extension_rpcs {
+                let body =
+                    json!({ "extensionRPC": rpc, "isolateId": self.thread.program.isolate.id });
+                self.services().editor.event("dart.serviceExtensionAdded", body);
+            }
+        }
+        let pause = info.pause_event;
+        let is_shown = matches!(&self.state, State::Stopped { pause: shown, .. } if shown.timestamp == pause.timestamp);
+        if pause.kind.is_pause()
+            && !is_shown
+            && !self.held.iter().any(|held| identity(held) == identity(&pause))
+        {
+            self.known_pause = Some(identity(&pause));
+            self.held.push(pause.into());
+        }
+        Ok(())
+    }
+
+    /// Brings breakpoints, exception filters and their libraries in line with what is wanted.
+    pub async fn reconcile(&mut self) -> Result<()> {
+        let (program, threads) = (self.thread.program.clone(), self.threads.clone());
+        let services = &threads.services;
+        let mode = services.breakpoints.exceptions.borrow().pause_mode();
+        let is_new_mode = self.pause_mode.replace(mode) != Some(mode);
+        let set_mode = async {
+            if is_new_mode { program.isolate.set_pause_mode(mode, true).await } else { Ok(()) }
+        };
+        let (_, catalog) = tokio::try_join!(set_mode, program.catalog())?;
+        threads.first_ready.cancel();
+        if !self.thread.is_ready.replace(true) && self.is_main {
+            if let Some(root) =
+                catalog.root.as_ref().and_then(|root| services.locator.path(&root.uri))
+            {
+                services.locator.add_program(&root);
+            }
+            self.exit_hook =
+                ExitHook::set(&program, services.observer.has_work_at_exit()).await.ok().flatten();
+            if let Some(hook) = &self.exit_hook {
+                program.cache().always_debuggable.replace(Some(hook.library_id.clone()));
+            }
+        }
+        self.placed.reconcile().await;
+        self.open_libraries(false).await
+    }
+
+    pub async fn open_libraries(&self, is_stepping: bool) -> Result<()> {
+        let mut needed = self.placed.foreign_libraries();
+        needed.extend(self.thread.program.cache().always_debuggable.borrow().clone());
+        let settings = is_stepping.then(|| self.services().settings.get());
+        Ok(debuggable::apply(&self.thread.program, &needed, settings).await?)
+    }
+
+    /// Continues, or begins a step.
+    async fn proceed(&mut self, goal: Option<Goal>) -> Result<()> {
+        let State::Stopped { stop, pause } = &self.state else {
+            // A second click on Continue asks for what is already so.
+            return goal.map_or(Ok(()), |_| self.thread.stopped().map(drop));
+        };
+        let mut stepper =
+            goal.map(|goal| Stepper::new(goal, self.services().breakpoints.may_pause_unseen()));
+        let mut step = None;
+        if let Some(stepper) = stepper.as_mut().filter(|_| pause.kind != EventKind::PauseExit) {
+            self.open_libraries(true).await?;
+            step = Some(stepper.begin(&Here::at(stop, pause)).await);
+        }
+        if self.thread.program.isolate.is_stuck() {
+            self.services().editor.say(
+                "The isolate is still busy with an evaluation, and goes on only when that returns.",
+            );
+        }
+        self.resume(step).await?;
+        self.leave_stop(stepper);
+        Ok(())
+    }
+
+    /// That another client has got there first is no failure.
+    pub async fn resume(&self, step: Option<Step>) -> Result<()> {
+        match self.thread.program.isolate.resume(step).await {
+            Err(error) if error.has_code(vm::Error::MUST_BE_PAUSED) || error.is_gone() => Ok(()),
+            outcome => Ok(outcome?),
+        }
+    }
+
+    fn pause(&mut self, responder: Responder) {
+        if let State::Running { wants_pause, .. } = &mut self.state {
+            *wants_pause = true;
+            // An isolate that is blocked in a system call answers only when that returns.
+            drop(self.thread.program.isolate.command("pause", json!({})));
+        }
+        responder.send(Ok(None));
+    }
+
+    async fn rewind(&mut self, stop: &Rc<Stop>, index: usize) -> Result<Body> {
+        if stop.ended.is_cancelled() {
+            bail!("That frame is from an earlier stop.");
+        }
+        let program = &self.thread.program;
+        let stepper = Stepper::reentering(program, &*stop.frame(index + 1).await?).await;
+        self.open_libraries(true).await?;
+        let rewind =
+            program.isolate.command("resume", json!({ "step": "Rewind", "frameIndex": index + 1 }));
+        if let Err(cause) = rewind.await {
+            bail!("The VM cannot restart this frame: {cause}");
+        }
+        self.leave_stop(Some(stepper));
+        Ok(None)
+    }
+
+    pub fn leave_stop(&mut self, stepper: Option<Stepper>) {
+        self.state = State::Running { stepper, wants_pause: false };
+        if let Some(stop) = self.thread.stop.take() {
+            stop.ended.cancel();
+            self.services().inspector.drop_ended();
+        }
+    }
+
+    fn announce_running(&self) {
+        let body =
+            json!({ "threadId": self.thread.id, "allThreadsContinued": self.threads.count() == 1 });
+        self.services().editor.event("continued", body);
+    }
+
+    /// The calls go out together, so that a blocked isolate finds them all when it wakes.
+    async fn let_go(&mut self) {
+        let program = self.thread.program.clone();
+        let isolate = &program.isolate;
+        let removals = self.placed.remove_all();
+        if let Some(hook) = self.exit_hook.take() {
+            drop(
+                isolate.command("removeBreakpoint", json!({ "breakpointId": hook.breakpoint_id })),
+            );
+        }
+        let libraries = debuggable::restore(&program);
+        let (mode, ..) = tokio::join!(
+            isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before),
+            removals,
+            libraries
+        );
+        if mode.is_err() && !self.thread.is_ready.get() {
+            self.await_event(|kind| kind == EventKind::IsolateRunnable || kind.is_pause()).await;
+        }
+        // A step that is under way would pause the program later; only a pause calls it off.
+        if matches!(
+            self.state,
+            State::Running { stepper: Some(_), .. } | State::Running { wants_pause: true, .. }
+        ) {
+            drop(isolate.command("pause", json!({})));
+            if isolate.info().await.is_ok_and(|info| !info.pause_event.kind.is_pause()) {
+                self.await_event(EventKind::is_pause).await;
+            }
+        }
+        let _ = isolate.resume(None).await;
+    }
+
+    async fn await_event(&mut self, is_awaited: impl Fn(EventKind) -> bool) {
+        while let Some(command) = self.commands.recv().await {
+            if matches!(command, Command::Event(event) if is_awaited(event.kind)) {
+                return;
+            }
+        }
+    }
+}
+
+fn identity(pause: &Event) -> (EventKind, i64) {
+    (pause.kind, pause.timestamp)
+}

@@ -1,0 +1,38 @@
+//! A hidden breakpoint in `exit()`.
+//!
+//! `exit()` ends the VM with no pause, which would cut off the last `log()` and the coverage.
+
+use serde_json::json;
+
+use crate::error::Result;
+use crate::sources::Program;
+use crate::vm::Breakpoint;
+
+pub struct ExitHook {
+    pub library_id: String,
+    pub breakpoint_id: String,
+}
+
+impl ExitHook {
+    /// `None` if there is nothing that `exit()` could cut off.
+    pub async fn set(program: &Program, has_work_at_exit: bool) -> Result<Option<ExitHook>> {
+        let catalog = program.catalog().await?;
+        let may_log = || {
+            let files = catalog
+                .user_scripts(&program.locator)
+                .map(|script| program.locator.path(&script.uri));
+            let mut texts = files.map(|path| std::fs::read_to_string(path?).ok());
+            texts.any(|text| text.is_none_or(|text| text.contains("dart:developer")))
+        };
+        let Some(io) = catalog.library("dart:io").filter(|_| has_work_at_exit || may_log()) else {
+            return Ok(None);
+        };
+        let library = program.library(&io.id).await?;
+        let Some(exit) = library.functions.iter().find(|function| function.name == "exit") else {
+            return Ok(None);
+        };
+        let breakpoint: Breakpoint =
+            program.isolate.call("addBreakpointAtEntry", json!({ "functionId": exit.id })).await?;
+        Ok(Some(ExitHook { library_id: io.id.clone(), breakpoint_id: breakpoint.id }))
+    }
+}

@@ -1,0 +1,12 @@
+//! Isolates as threads: their run state, stepping and just-my-code.
+
+mod controller;
+mod debuggable;
+mod exit_hook;
+mod pauses;
+mod stepping;
+mod threads;
+
+pub use controller::{Command, Observer, Policy, Services};
+pub use debuggable::is_steppable;
+pub use threads::{Thread, Threads};

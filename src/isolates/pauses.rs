@@ -1,0 +1,271 @@
+//! What each pause of the VM comes to: a stop that the editor sees, or a quiet resume.
+
+use std::rc::Rc;
+
+use serde_json::json;
+
+use super::controller::{Controller, State};
+use super::stepping::{Goal, Here, Move, Stepper};
+use crate::breakpoints::{Place, Verdict, judge};
+use crate::dap::{OutputEvent, OutputEventCategory};
+use crate::error::Result;
+use crate::stack::Stop;
+use crate::values::{Format, Node, preview};
+use crate::vm::{self, Event, EventKind, Step};
+
+enum Outcome {
+    Show(Reason),
+    Resume(Option<Step>),
+    /// Lets go of a pause at the start, at the end or after a reload.
+    Release,
+    Ignore,
+}
+
+#[derive(Default)]
+struct Reason {
+    name: &'static str,
+    description: Option<&'static str>,
+    text: Option<String>,
+    breakpoints: Vec<u64>,
+}
+
+fn show(name: &'static str) -> Outcome {
+    Outcome::Show(Reason { name, ..Reason::default() })
+}
+
+impl Controller {
+    pub(super) async fn paused(&mut self, pause: Box<Event>) -> Result<()> {
+        let (mut stepper, wants_pause) = match &mut self.state {
+            State::Running { stepper, wants_pause } => (stepper.take(), *wants_pause),
+            State::Stopped { .. } if pause.kind == EventKind::PauseStart => return Ok(()),
+            State::Stopped { .. } => {
+                self.leave_stop(None);
+                (None, false)
+            }
+        };
+        let stop = Stop::at(self.thread.program.clone(), &pause);
+        let outcome = match pause.kind {
+            EventKind::PauseStart => self.at_start(&mut stepper).await,
+            EventKind::PauseExit => self.at_exit().await,
+            EventKind::PausePostRequest => self.after_reload().await,
+            EventKind::PauseException => self.at_exception(&stop, stepper.as_mut()).await,
+            EventKind::PauseBreakpoint => self.at_breakpoint(&stop, &pause, &mut stepper).await,
+            _ => show("pause"),
+        };
+        // The VM takes a `pause` that arrives during an unseen pause as already done.
+        let outcome = match outcome {
+            Outcome::Resume(_) | Outcome::Release
+                if wants_pause && pause.kind != EventKind::PauseExit =>
+            {
+                show("pause")
+            }
+            outcome => outcome,
+        };
+        if let Outcome::Show(reason) = outcome {
+            self.has_abandoned_step |= stepper.is_some_and(|stepper| stepper.is_awaiting());
+            self.present(stop, pause, reason).await;
+            return Ok(());
+        }
+        self.state = State::Running { stepper, wants_pause };
+        match outcome {
+            Outcome::Resume(step) => self.resume(step).await,
+            Outcome::Release => self.release().await,
+            _ => Ok(()),
+        }
+    }
+
+    async fn present(&mut self, stop: Rc<Stop>, pause: Box<Event>, reason: Reason) {
+        self.services().output.flush().await;
+        self.thread.stop.replace(Some(stop.clone()));
+        self.state = State::Stopped { stop, pause };
+        let mut body = json!({
+            "reason": reason.name,
+            "threadId": self.thread.id,
+            "allThreadsStopped": self.threads.are_all_stopped(),
+        });
+        let breakpoints = (!reason.breakpoints.is_empty()).then(|| json!(reason.breakpoints));
+        for (key, value) in [
+            ("description", reason.description.map(|text| json!(text))),
+            ("text", reason.text.map(|text| json!(text))),
+            ("hitBreakpointIds", breakpoints),
+        ] {
+            if let Some(value) = value {
+                body[key] = value;
+            }
+        }
+        self.services().editor.event("stopped", body);
+    }
+
+    async fn release(&self) -> Result<()> {
+        if self.services().policy.shares_control.get() {
+            match self.thread.program.isolate.command("readyToResume", json!({})).await {
+                // Older versions of DDS take `resume` as this client's approval.
+                Err(vm::Error::Unsupported(_)) => {}
+                outcome => return Ok(outcome?),
+            }
+        }
+        self.resume(None).await
+    }
+
+    async fn prepare(&mut self) {
+        // Left paused, the program would be worse off than without its breakpoints.
+        if let Err(error) = self.reconcile().await {
+            tracing::debug!("cannot prepare an isolate: {error}");
+        }
+    }
+
+    async fn at_start(&mut self, stepper: &mut Option<Stepper>) -> Outcome {
+        if std::mem::replace(&mut self.has_started, true) {
+            return Outcome::Ignore;
+        }
+        self.prepare().await;
+        let services = self.services();
+        services.observer.starting(&self.thread).await;
+        if services.policy.holds_at_start {
+            return show("entry");
+        }
+        if services.policy.stops_on_entry && self.may_stop_on_entry {
+            *stepper = Some(Stepper::new(Goal::Entry, false));
+            return Outcome::Resume(Some(Step::Into));
+        }
+        Outcome::Release
+    }
+
+    async fn after_reload(&mut self) -> Outcome {
+        self.prepare().await;
+        Outcome::Release
+    }
+
+    async fn at_exit(&mut self) -> Outcome {
+        let (services, program) = (self.services(), &self.thread.program);
+        services.output.flush_logs().await;
+        let is_last = self
+            .threads
+            .all()
+            .iter()
+            .filter(|other| other.program.shares_code_with(program))
+            .count()
+            == 1;
+        services.observer.ending(&self.thread, is_last || self.is_main).await;
+        if services.breakpoints.exceptions.borrow().may_skip_unhandled()
+            && let Ok(vm::IsolateInfo { error: Some(error), .. }) = program.isolate.info().await
+            && error.message.as_ref().is_some_and(|text| text.starts_with("Unhandled exception"))
+        {
+            let description = Some("Paused after an unhandled exception");
+            return Outcome::Show(Reason {
+                name: "exception",
+                description,
+                text: error.message,
+                ..Reason::default()
+            });
+        }
+        if services.policy.holds_at_exit { show("exit") } else { Outcome::Release }
+    }
+
+    async fn at_exception(&self, stop: &Rc<Stop>, stepper: Option<&mut Stepper>) -> Outcome {
+        let Some(exception) = Node::exception(stop) else { return show("exception") };
+        let filters = self.services().breakpoints.exceptions.borrow().clone();
+        if !filters.stops_at(&stop.program, &exception.value()).await {
+            return match stepper.map(Stepper::pass_exception) {
+                Some(Move::Resume(step)) => Outcome::Resume(step),
+                _ => Outcome::Resume(None),
+            };
+        }
+        let text = Some(preview(&exception, Format::default(), false).await);
+        Outcome::Show(Reason { name: "exception", text, ..Reason::default() })
+    }
+
+    async fn at_breakpoint(
+        &mut self,
+        stop: &Rc<Stop>,
+        pause: &Event,
+        stepper: &mut Option<Stepper>,
+    ) -> Outcome {
+        let (here, settings) = (Here::at(stop, pause), self.services().settings.get());
+        let is_hook =
+            |id: &str| self.exit_hook.as_ref().is_some_and(|hook| hook.breakpoint_id == id);
+        if pause.pause_breakpoints.iter().any(|hit| is_hook(&hit.id)) {
+            self.services().output.flush_logs().await;
+            for thread in self.threads.all() {
+                self.services().observer.ending(&thread, Rc::ptr_eq(&thread, &self.thread)).await;
+            }
+            *stepper = None;
+        }
+        let hit = self.placed.hit_by(pause);
+        let is_ours = |id: &str| is_hook(id) || self.placed.was_removed(id);
+        if hit.is_empty() && !pause.pause_breakpoints.iter().all(|hit| is_ours(&hit.id)) {
+            let description = Some("Paused on another debugger's breakpoint");
+            return Outcome::Show(Reason { name: "breakpoint", description, ..Reason::default() });
+        }
+
+        let mut verdict = judge(stop, hit).await;
+        self.print(&verdict, pause).await;
+        if let Some(stepper) = stepper {
+            // A step should leave its line, even if the line's breakpoint is on a later part of it.
+            if stepper.is_on_first_line(&here).await {
+                verdict.stopping.retain(|w| {
+                    !(w.stops_always() && matches!(w.place(), Place::Line { column: None, .. }))
+                });
+            } else if stepper.goal() == Goal::Reentry {
+                verdict.stopping.clear();
+            }
+        }
+        if !verdict.stopping.is_empty() {
+            let is_function =
+                verdict.stopping.iter().all(|wanted| matches!(wanted.place(), Place::Function(_)));
+            return Outcome::Show(Reason {
+                name: if is_function { "function breakpoint" } else { "breakpoint" },
+                description: None,
+                text: verdict.complaints.pop(),
+                breakpoints: verdict.stopping.iter().map(|wanted| wanted.id).collect(),
+            });
+        }
+
+        let is_breakpoint = !pause.pause_breakpoints.is_empty();
+        let Some(stepper) = stepper else {
+            return match is_breakpoint {
+                true => Outcome::Resume(None),
+                false if std::mem::take(&mut self.has_abandoned_step) => show("step"),
+                false => Outcome::Show(Reason {
+                    name: "breakpoint",
+                    description: Some("Paused on debugger()"),
+                    ..Reason::default()
+                }),
+            };
+        };
+        let next = match is_breakpoint {
+            true => stepper.pass_breakpoint(&here, settings).await,
+            false => stepper.advance(&here, settings).await,
+        };
+        match (next, stepper.goal()) {
+            (Move::Resume(step), _) => Outcome::Resume(step),
+            (Move::Arrived, Goal::Entry) => show("entry"),
+            (Move::Arrived, Goal::Reentry) => show("restart"),
+            (Move::Arrived, _) => show("step"),
+        }
+    }
+
+    async fn print(&self, verdict: &Verdict, pause: &Event) {
+        if verdict.logs.is_empty() && verdict.complaints.is_empty() {
+            return;
+        }
+        let services = self.services();
+        let location =
+            pause.top_frame.as_ref().and_then(|frame| frame.location.clone()).unwrap_or_default();
+        let position = self.thread.program.position(&location).await;
+        services.output.flush().await;
+        for line in verdict.logs.iter().chain(&verdict.complaints) {
+            services.editor.has_room().await;
+            services.editor.event(
+                "output",
+                OutputEvent {
+                    category: Some(OutputEventCategory::Console),
+                    output: format!("{line}\n"),
+                    source: Some(services.locator.source(&location.script.uri)),
+                    line: position.map(|at| services.editor.conventions().line_out(at.line)),
+                    ..OutputEvent::default()
+                },
+            );
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! Turns one step of the user's into as many of the VM's as it takes.
+
+use std::collections::HashSet;
+
+use super::is_steppable;
+use crate::config::Settings;
+use crate::sources::{Origin, Program};
+use crate::stack::Stop;
+use crate::vm::{Event, Frame, Step};
+
+/// How far `stepIn` follows hidden code, in the hope that it calls back into the user's.
+const PATIENCE_IN_HIDDEN_CODE: u32 = 200;
+
+pub struct Stepper {
+    goal: Goal,
+    start: Option<Spot>,
+    /// The token positions passed on the starting line. To meet one again is to have looped.
+    visited: HashSet<i64>,
+    /// The stack's depth at the start. It is costly, and needed only to get over unseen pauses.
+    depth: Option<usize>,
+    needs_depth: bool,
+    phase: Phase,
+    hidden_steps: u32,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Goal {
+    NextLine(Step),
+    NextStatement(Step),
+    Caller,
+    /// The first line of the user's code.
+    Entry,
+    /// After a rewind: the start of the function that is about to be called again.
+    Reentry,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Stepping,
+    /// The function is suspended, and the VM will pause when it goes on.
+    Awaiting,
+    /// An unseen pause in a callee ended the VM's step, so the way back is by stepping out.
+    Climbing,
+}
+
+#[derive(PartialEq)]
+struct Spot {
+    function: String,
+    script: String,
+    line: Option<u32>,
+}
+
+pub enum Move {
+    Arrived,
+    Resume(Option<Step>),
+}
+
+/// Where the isolate is paused.
+pub struct Here<'a> {
+    pub stop: &'a Stop,
+    pub frame: Option<&'a Frame>,
+    pub is_at_suspension: bool,
+}
+
+impl<'a> Here<'a> {
+    pub fn at(stop: &'a Stop, pause: &'a Event) -> Here<'a> {
+        Here {
+            stop,
+            frame: pause.top_frame.as_deref(),
+            is_at_suspension: pause.at_async_suspension,
+        }
+    }
+}
+
+impl Stepper {
+    pub fn new(goal: Goal, needs_depth: bool) -> Stepper {
+        let (start, visited, depth, hidden_steps) = Default::default();
+        Stepper { goal, start, visited, depth, needs_depth, phase: Phase::Stepping, hidden_steps }
+    }
+
+    /// For a rewind to `caller`.
+    pub async fn reentering(program: &Program, caller: &Frame) -> Stepper {
+        Stepper { start: Some(spot(program, caller).await), ..Stepper::new(Goal::Reentry, false) }
+    }
+
+    pub fn goal(&self) -> Goal {
+        self.goal
+    }
+
+    pub fn is_awaiting(&self) -> bool {
+        self.phase == Phase::Awaiting
+    }
+
+    pub async fn begin(&mut self, here: &Here<'_>) -> Step {
+        let Some(frame) = here.frame else {
+            // With no frame there is nothing to step over or out of.
+            self.goal = if self.goal == Goal::Entry {
+                Goal::Entry
+            } else {
+                Goal::NextStatement(Step::Into)
+            };
+            return Step::Into;
+        };
+        self.start = Some(spot(&here.stop.program, frame).await);
+        self.onwards(here, frame).await
+    }
+
+    /// Whether this pause is on the starting line, in the same pass.
+    pub async fn is_on_first_line(&self, here: &Here<'_>) -> bool {
+        let (Goal::NextLine(_), Some(frame)) = (self.goal, here.frame) else { return false };
+        self.start.as_ref() == Some(&spot(&here.stop.program, frame).await)
+            && !self.visited.contains(&token(frame))
+    }
+
+    /// After a pause of the VM's own step.
+    pub async fn advance(&mut self, here: &Here<'_>, settings: Settings) -> Move {
+        let Some(frame) = here.frame else { return Move::Resume(None) };
+        if self.phase == Phase::Climbing && self.is_too_deep(here.stop).await {
+            return Move::Resume(Some(Step::Out));
+        }
+        if self.phase == Phase::Awaiting {
+            self.depth = None;
+        }
+        self.phase = Phase::Stepping;
+
+        let spot = spot(&here.stop.program, frame).await;
+        if self.goal == Goal::Reentry && self.start.take().is_some_and(|caller| caller == spot) {
+            return Move::Resume(Some(Step::Into));
+        }
+        if self.is_hidden(&here.stop.program, &spot, settings) {
+            self.hidden_steps += 1;
+            let follows = match self.goal {
+                Goal::Entry | Goal::Reentry => true,
+                Goal::NextLine(step) | Goal::NextStatement(step) => {
+                    step == Step::Into && self.hidden_steps < PATIENCE_IN_HIDDEN_CODE
+                }
+                Goal::Caller => false,
+            };
+            return Move::Resume(Some(if follows { Step::Into } else { Step::Out }));
+        }
+        match self.is_on_first_line(here).await {
+            true => Move::Resume(Some(self.onwards(here, frame).await)),
+            false => Move::Arrived,
+        }
+    }
+
+    /// After a breakpoint that does not stop. The VM has forgotten its step by then.
+    pub async fn pass_breakpoint(&mut self, here: &Here<'_>, settings: Settings) -> Move {
+        let function =
+            here.frame.and_then(|frame| frame.function.as_ref()).map(|function| &function.id);
+        if self.phase != Phase::Awaiting {
+            self.phase = Phase::Climbing;
+        } else if function != self.start.as_ref().map(|start| &start.function) {
+            return Move::Resume(None);
+        }
+        self.advance(here, settings).await
+    }
+
+    /// After an exception that does not stop: on to its handler, wherever that is.
+    pub fn pass_exception(&mut self) -> Move {
+        if self.phase == Phase::Awaiting {
+            return Move::Resume(None);
+        }
+        self.phase = Phase::Climbing;
+        Move::Resume(Some(Step::Into))
+    }
+
+    async fn onwards(&mut self, here: &Here<'_>, frame: &Frame) -> Step {
+        self.visited.insert(token(frame));
+        let step = match self.goal {
+            Goal::NextLine(step) | Goal::NextStatement(step) => step,
+            Goal::Caller => Step::Out,
+            Goal::Entry | Goal::Reentry => Step::Into,
+        };
+        if here.is_at_suspension && step != Step::Out {
+            self.phase = Phase::Awaiting;
+            return Step::OverAsyncSuspension;
+        }
+        if self.needs_depth && self.depth.is_none() && step != Step::Into {
+            self.depth = depth(here.stop).await;
+        }
+        // From the end of an async function, `Over` runs past whoever awaits it.
+        if step == Step::Over && is_leaving_async(&here.stop.program, frame).await == Some(true) {
+            return Step::Out;
+        }
+        step
+    }
+
+    async fn is_too_deep(&self, stop: &Stop) -> bool {
+        let Some(start) = self.depth else { return false };
+        let deepest_wanted =
+            if self.goal == Goal::Caller { start.saturating_sub(1) } else { start };
+        let stack = stop.stack(Some(deepest_wanted + 1)).await;
+        stack.is_ok_and(|stack| stack.frames.len() > deepest_wanted)
+    }
+
+    /// A library that is debuggable only for a breakpoint's sake is still not stepped into, but a
+    /// step that starts in it stays there.
+    fn is_hidden(&self, program: &Program, spot: &Spot, settings: Settings) -> bool {
+        let origin = program.locator.origin(&spot.script);
+        match self.goal {
+            Goal::Entry => origin == Origin::Sdk,
+            Goal::Reentry => false,
+            _ => {
+                !is_steppable(settings, origin)
+                    && self.start.as_ref().is_none_or(|start| start.script != spot.script)
+            }
+        }
+    }
+}
+
+fn token(frame: &Frame) -> i64 {
+    frame.location.as_ref().map_or(-1, |location| location.token_pos)
+}
+
+async fn spot(program: &Program, frame: &Frame) -> Spot {
+    let location = frame.location.clone().unwrap_or_default();
+    Spot {
+        function: frame.function.as_ref().map(|function| function.id.clone()).unwrap_or_default(),
+        line: program.position(&location).await.map(|position| position.line),
+        script: location.script.uri,
+    }
+}
+
+async fn depth(stop: &Stop) -> Option<usize> {
+    Some(stop.stack(None).await.ok()?.frames.len())
+}
+
+/// The VM marks neither async functions nor returns, so this reads the source.
+async fn is_leaving_async(program: &Program, frame: &Frame) -> Option<bool> {
+    let (here, function) = (frame.location.as_ref()?, frame.function.as_ref()?.location.as_ref()?);
+    let text = program.script(&here.script.id).await.ok()?;
+    let before = text.between(function.token_pos, here.token_pos)?;
+    let after = text.between(here.token_pos, function.end_token_pos? + 1)?;
+    let body_start = before.match_indices("async").find_map(|(at, word)| {
+        let body = before[at + word.len()..].trim_start_matches('*').trim_start();
+        let head = &before[..at];
+        // An `async` inside the body belongs to a closure.
+        let is_own = head.matches('{').count() == head.matches('}').count() && !head.contains("=>");
+        (is_own && (body.starts_with('{') || body.starts_with("=>"))).then_some(body)
+    })?;
+    let is_return = after
+        .strip_prefix("return")
+        .is_some_and(|rest| !rest.starts_with(crate::values::syntax::is_name_char));
+    Some(
+        is_return
+            || after == "}"
+            || (body_start.trim_end() == "=>" && !after.contains('\n') && !after.contains("await")),
+    )
+}

@@ -1,0 +1,30 @@
+//! A Debug Adapter Protocol server for Dart.
+//!
+//! The public surface is the command line and the protocol, not this crate: see the README.
+
+mod breakpoints;
+mod cli;
+mod config;
+mod console;
+mod dap;
+mod error;
+mod insight;
+mod isolates;
+mod launch;
+mod logging;
+mod os;
+mod output;
+mod session;
+mod sources;
+mod stack;
+mod trace;
+mod values;
+mod vm;
+
+pub use cli::main;
+
+/// Unlike `eprintln!`, this does not panic when stderr is closed.
+fn complain(message: impl std::fmt::Display) {
+    use std::io::Write;
+    let _ = writeln!(std::io::stderr(), "dart-dap: {message}");
+}

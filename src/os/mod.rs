@@ -1,0 +1,32 @@
+//! All that differs between operating systems.
+
+#[cfg_attr(unix, path = "unix.rs")]
+#[cfg_attr(windows, path = "windows.rs")]
+mod native;
+
+pub use native::*;
+
+/// The rules for spelling paths. A value, so that tests can try each on any machine.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Os {
+    Linux,
+    MacOs,
+    Windows,
+}
+
+impl Os {
+    pub const HOST: Os = if cfg!(windows) {
+        Os::Windows
+    } else if cfg!(target_os = "macos") {
+        Os::MacOs
+    } else {
+        Os::Linux
+    };
+}
+
+/// What to signal: a process that we started leads a group, one in a terminal does not.
+#[derive(Debug, Clone, Copy)]
+pub struct ProcessId {
+    pub pid: u32,
+    pub leads_group: bool,
+}

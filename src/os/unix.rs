@@ -1,0 +1,99 @@
+use std::io::{self, Write};
+pub use std::os::fd::AsFd as Pipe;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::ProcessId;
+
+/// `io::stdout` would split each frame in two writes, at the header's newline.
+pub fn unbuffered_stdout() -> Box<dyn Write> {
+    match io::stdout().as_fd().try_clone_to_owned() {
+        Ok(descriptor) => Box::new(std::fs::File::from(descriptor)),
+        Err(_) => Box::new(io::stdout()),
+    }
+}
+
+/// Listens from now on, not from the first poll.
+pub fn told_to_quit() -> impl Future<Output = ()> {
+    let kinds = [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()];
+    let mut signals: Vec<_> = kinds.into_iter().filter_map(|kind| signal(kind).ok()).collect();
+    std::future::poll_fn(move |context| {
+        match signals.iter_mut().any(|signal| signal.poll_recv(context).is_ready()) {
+            true => std::task::Poll::Ready(()),
+            false => std::task::Poll::Pending,
+        }
+    })
+}
+
+pub fn lead_new_group(command: &mut tokio::process::Command) {
+    command.process_group(0);
+}
+
+/// Death by a signal reads as it does in a shell.
+pub fn exit_code(status: ExitStatus) -> i32 {
+    status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or_default())
+}
+
+pub fn ask_to_end(process: ProcessId) {
+    send(process.pid, false, Signal::TERM);
+}
+
+pub fn kill(process: ProcessId) {
+    send(process.pid, process.leads_group, Signal::KILL);
+}
+
+fn send(pid: u32, to_group: bool, signal: Signal) {
+    if let Some(pid) = i32::try_from(pid).ok().filter(|&pid| pid > 1).and_then(Pid::from_raw) {
+        // It may have ended already.
+        let _ = if to_group { kill_process_group(pid, signal) } else { kill_process(pid, signal) };
+    }
+}
+
+/// How much is waiting in a pipe, where the system can tell.
+pub fn unread_bytes(pipe: &impl Pipe) -> Option<usize> {
+    rustix::io::ioctl_fionread(pipe).ok()?.try_into().ok()
+}
+
+/// Keeps a pipe drained after the adapter has gone, so that the program's writes do not fail.
+pub fn discard_forever(pipe: impl TryInto<Stdio>) {
+    if let Ok(pipe) = pipe.try_into() {
+        let mut cat = Command::new("cat");
+        let _ =
+            cat.stdin(pipe).stdout(Stdio::null()).stderr(Stdio::null()).process_group(0).spawn();
+    }
+}
+
+/// Kills the program and removes its scratch folder if the adapter dies without a word, as under
+/// SIGKILL. Unlike Linux's parent-death signal, this also works on macOS and can be called off.
+pub struct Watchdog(Option<Child>);
+
+impl Watchdog {
+    pub fn guard(process: ProcessId, scratch: &Path) -> Watchdog {
+        let target = format!("{}{}", if process.leads_group { "-" } else { "" }, process.pid);
+        let script = r#"read -r _ || { kill -s KILL -- "$1"; rm -rf -- "$2"; }"#;
+        let mut shell = Command::new("/bin/sh");
+        shell.args(["-c", script, "dart-dap-watchdog", &target]).arg(scratch).process_group(0);
+        let shell = shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+        Watchdog(shell.inspect_err(|cause| tracing::warn!("no watchdog: {cause}")).ok())
+    }
+}
+
+impl Drop for Watchdog {
+    fn drop(&mut self) {
+        if let Some(mut shell) = self.0.take() {
+            let _ = shell.kill();
+            let _ = shell.wait();
+        }
+    }
+}
+
+/// Only this user may read the folder.
+pub fn private<'a, 'b, 'c>(
+    folder: &'c mut tempfile::Builder<'a, 'b>,
+) -> &'c mut tempfile::Builder<'a, 'b> {
+    folder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700))
+}

@@ -1,0 +1,58 @@
+use std::io::{self, Write};
+pub use std::os::windows::io::AsHandle as Pipe;
+use std::path::Path;
+use std::process::{Command, ExitStatus, Stdio};
+
+use super::ProcessId;
+
+pub fn unbuffered_stdout() -> Box<dyn Write> {
+    Box::new(io::stdout())
+}
+
+pub async fn told_to_quit() {
+    if tokio::signal::ctrl_c().await.is_err() {
+        std::future::pending().await
+    }
+}
+
+pub fn lead_new_group(command: &mut tokio::process::Command) {
+    const CREATE_NO_WINDOW: u32 = 0x0800_0000;
+    command.creation_flags(CREATE_NO_WINDOW);
+}
+
+pub fn exit_code(status: ExitStatus) -> i32 {
+    status.code().unwrap_or(1)
+}
+
+/// A process without a console cannot be asked.
+pub fn ask_to_end(process: ProcessId) {
+    kill(process);
+}
+
+pub fn kill(process: ProcessId) {
+    let mut taskkill = Command::new("taskkill");
+    taskkill.args(["/F", "/T", "/PID", &process.pid.to_string()]);
+    let _ = taskkill.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).status();
+}
+
+pub fn unread_bytes(_pipe: &impl Pipe) -> Option<usize> {
+    None
+}
+
+pub fn discard_forever(_pipe: impl TryInto<Stdio>) {}
+
+/// Windows has none: there, a program outlives an adapter that is killed outright.
+pub struct Watchdog;
+
+impl Watchdog {
+    pub fn guard(_process: ProcessId, _scratch: &Path) -> Watchdog {
+        Watchdog
+    }
+}
+
+/// The temporary folder is already inside the user's profile.
+pub fn private<'a, 'b, 'c>(
+    folder: &'c mut tempfile::Builder<'a, 'b>,
+) -> &'c mut tempfile::Builder<'a, 'b> {
+    folder
+}

@@ -1,0 +1,46 @@
+//! Finding a `.dart` location in a line of output.
+
+#[derive(Debug, PartialEq)]
+pub struct Location<'a> {
+    /// A URI or a path.
+    pub file: &'a str,
+    pub line: u32,
+    pub column: u32,
+}
+
+/// Reads `file.dart:3:7`, package:stack_trace's `file.dart 3:7`, and a bare `file.dart`.
+pub fn find_location(line: &str) -> Option<Location<'_>> {
+    let mut ends = line.match_indices(".dart").map(|(at, suffix)| at + suffix.len());
+    let end = ends.find(|&end| {
+        !line[end..].starts_with(|c: char| c.is_alphanumeric() || c == '_' || c == '/')
+    })?;
+    let file = line[..end].rsplit(|c: char| c.is_whitespace() || "(\"'<[=".contains(c)).next()?;
+    let after = &line[end..];
+    let numbers = after.strip_prefix([':', ' ']).unwrap_or_default();
+    let numbers = numbers.split(|c: char| !c.is_ascii_digit() && c != ':').next()?;
+    let mut numbers = numbers.split(':').map(|number| number.parse().ok().filter(|&n: &u32| n > 0));
+    let (line, column) = match (numbers.next().flatten(), numbers.next().flatten()) {
+        (Some(line), Some(column)) => (line, column),
+        (Some(line), None) if after.starts_with(':') => (line, 1),
+        _ => (1, 1),
+    };
+    Some(Location { file, line, column })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn locations_are_found_in_the_usual_shapes() {
+        for (text, file, line, column) in [
+            ("#0  main (file:///a%20b/m.dart:3:7)", "file:///a%20b/m.dart", 3, 7),
+            ("package:p/p.dart 12:5  f", "package:p/p.dart", 12, 5),
+            (r"C:\code\.dart_tool\m.dart:4: Error", r"C:\code\.dart_tool\m.dart", 4, 1),
+            ("see lib/m.dart 20 times", "lib/m.dart", 1, 1),
+        ] {
+            assert_eq!(find_location(text), Some(Location { file, line, column }));
+        }
+        assert_eq!(find_location("www.dartlang.org"), None);
+    }
+}

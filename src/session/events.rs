@@ -1,0 +1,166 @@
+//! Routes the VM's events. It never waits for the VM, whose answers queue behind these events.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::time::Duration;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::json;
+use tokio::sync::mpsc;
+
+use super::debuggee::Debuggee;
+use super::run::Run;
+use crate::dap::Editor;
+use crate::output::{Channel, Output, Writer};
+use crate::vm::{Event, EventKind};
+
+pub struct Router {
+    debuggee: Rc<Debuggee>,
+    editor: Editor,
+    output: Rc<Output>,
+    stdout: Writer,
+    stderr: Writer,
+    history: HashMap<String, Seen>,
+}
+
+/// How far a stream has got. DDS replays its history to a client that subscribes again.
+#[derive(Default)]
+struct Seen {
+    timestamp: i64,
+    /// Timestamps are in milliseconds, so several events can share the last.
+    at_that_time: usize,
+    /// During a replay, how many of those are still to come.
+    repeats_left: Option<usize>,
+}
+
+impl Seen {
+    fn is_repeat(&mut self, timestamp: i64) -> bool {
+        match &mut self.repeats_left {
+            Some(_) if timestamp < self.timestamp => return true,
+            Some(left @ 1..) if timestamp == self.timestamp => {
+                *left -= 1;
+                return true;
+            }
+            _ => self.repeats_left = None,
+        }
+        self.at_that_time = if timestamp == self.timestamp { self.at_that_time + 1 } else { 1 };
+        self.timestamp = timestamp;
+        false
+    }
+}
+
+impl Router {
+    pub fn new(debuggee: Rc<Debuggee>, run: &Run) -> Router {
+        let (stdout, stderr) =
+            (run.output.writer(Channel::Stdout), run.output.writer(Channel::Stderr));
+        Router {
+            debuggee,
+            editor: run.editor.clone(),
+            output: run.output.clone(),
+            stdout,
+            stderr,
+            history: HashMap::new(),
+        }
+    }
+
+    pub async fn route(mut self, mut events: mpsc::Receiver<Event>) {
+        while let Some(event) = events.recv().await {
+            let has_history =
+                matches!(event.stream.as_str(), "Stdout" | "Stderr" | "Logging" | "Extension");
+            if has_history
+                && self.history.entry(event.stream.clone()).or_default().is_repeat(event.timestamp)
+            {
+                continue;
+            }
+            if has_history {
+                self.wait_for_editor().await;
+            }
+            self.handle(event);
+        }
+        self.stdout.finish();
+        self.stderr.finish();
+        self.debuggee.closed.cancel();
+    }
+
+    async fn wait_for_editor(&self) {
+        const LOOK_UP_EVERY: Duration = Duration::from_millis(50);
+        while !self.debuggee.is_parting.get()
+            && tokio::time::timeout(LOOK_UP_EVERY, self.editor.has_room()).await.is_err()
+        {}
+    }
+
+    fn handle(&mut self, event: Event) {
+        let debuggee = self.debuggee.clone();
+        if let Some(line) = debuggee.insight.streams.describe(&event) {
+            self.editor.say(line);
+        }
+        match event.kind {
+            EventKind::WriteEvent => {
+                let bytes =
+                    BASE64_STANDARD.decode(event.bytes.unwrap_or_default()).unwrap_or_default();
+                if event.stream == "Stderr" { &mut self.stderr } else { &mut self.stdout }
+                    .write(&bytes);
+            }
+            EventKind::Logging | EventKind::Inspect => {
+                // DDS replays the logs of isolates that the adapter has not met, or never will.
+                let thread = event
+                    .isolate
+                    .as_ref()
+                    .and_then(|isolate| debuggee.threads.of_isolate(&isolate.id));
+                self.output.print_developer_event(
+                    thread.map(|thread| thread.while_running.clone()),
+                    event,
+                );
+            }
+            EventKind::Extension if event.stream == "ToolEvent" => {
+                self.editor.event(
+                    "dart.toolEvent",
+                    json!({ "kind": event.extension_kind, "data": event.extension_data }),
+                );
+            }
+            EventKind::Extension if event.extension_kind.as_deref() == Some("Flutter.Error") => {
+                let data = &event.extension_data;
+                if let Some(text) =
+                    data["renderedErrorText"].as_str().or(data["description"].as_str())
+                {
+                    self.stderr.print(&format!("{}\n", text.trim_end()));
+                }
+            }
+            EventKind::ServiceExtensionAdded => {
+                let isolate = event.isolate.map(|isolate| isolate.id);
+                self.editor.event(
+                    "dart.serviceExtensionAdded",
+                    json!({ "extensionRPC": event.extension_rpc, "isolateId": isolate }),
+                );
+            }
+            EventKind::ServiceRegistered | EventKind::ServiceUnregistered => {
+                self.track_service(event)
+            }
+            EventKind::VmUpdate => self.editor.say(format!(
+                "The VM is now named {}.",
+                event.vm["name"].as_str().unwrap_or_default()
+            )),
+            EventKind::Reconnected => {
+                self.history
+                    .values_mut()
+                    .for_each(|seen| seen.repeats_left = Some(seen.at_that_time));
+                let editor = self.editor.clone();
+                tokio::task::spawn_local(async move { debuggee.join_in(&editor).await });
+            }
+            _ => debuggee.threads.route(event),
+        }
+    }
+
+    fn track_service(&self, event: Event) {
+        let Some((service, method)) = event.service.zip(event.method) else { return };
+        let body = json!({ "service": service, "method": method });
+        let mut services = self.debuggee.services.borrow_mut();
+        if event.kind == EventKind::ServiceRegistered {
+            services.insert(service, method);
+            self.editor.event("dart.serviceRegistered", body);
+        } else {
+            services.retain(|_, registered| *registered != method);
+            self.editor.event("dart.serviceUnregistered", body);
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! The libraries and scripts that an isolate has loaded.
+
+use std::cell::OnceCell;
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+use futures_util::future::try_join_all;
+use serde::Deserialize;
+use serde_json::json;
+use url::Url;
+
+use super::{Locator, Origin, SourceKey};
+use crate::vm::{self, Isolate, Library, LibraryRef, ScriptRef};
+
+pub struct Catalog {
+    pub root: Option<LibraryRef>,
+    pub libraries: Vec<LibraryRef>,
+    pub scripts: Vec<ScriptRef>,
+    by_key: HashMap<SourceKey, Vec<usize>>,
+    extension_types: OnceCell<Option<String>>,
+}
+
+impl Catalog {
+    pub async fn load(isolate: &Isolate, locator: &Locator) -> vm::Result<Catalog> {
+        #[derive(Deserialize)]
+        struct ScriptList {
+            scripts: Vec<ScriptRef>,
+        }
+        let listed = isolate.call::<ScriptList>("getScripts", json!({}));
+        let info = isolate.info().await?;
+        let scripts = match listed.await {
+            Err(vm::Error::Unsupported(_)) => {
+                let libraries = info.libraries.iter().map(|l| isolate.object::<Library>(&l.id));
+                try_join_all(libraries).await?.into_iter().flat_map(|l| l.scripts).collect()
+            }
+            listed => listed?.scripts,
+        };
+        resolve_uris(isolate, locator, &scripts, info.root_lib.as_ref()).await?;
+
+        let mut by_key = HashMap::<_, Vec<_>>::new();
+        for (index, script) in scripts.iter().enumerate() {
+            let (key, own_uri) = (locator.key(&script.uri), SourceKey::Uri(script.uri.clone()));
+            if key != own_uri {
+                by_key.entry(own_uri).or_default().push(index);
+            }
+            by_key.entry(key).or_default().push(index);
+        }
+        let (root, libraries) = (info.root_lib, info.libraries);
+        Ok(Catalog { root, libraries, scripts, by_key, extension_types: OnceCell::new() })
+    }
+
+    /// A program can load one file under several URIs, and then has several copies of its code.
+    pub fn scripts_of(&self, key: &SourceKey) -> impl Iterator<Item = &ScriptRef> + use<'_> {
+        self.by_key.get(key).into_iter().flatten().map(|&index| &self.scripts[index])
+    }
+
+    pub fn library(&self, uri: &str) -> Option<&LibraryRef> {
+        self.libraries.iter().find(|library| library.uri == uri)
+    }
+
+    pub fn user_scripts<'a>(&'a self, locator: &'a Locator) -> impl Iterator<Item = &'a ScriptRef> {
+        self.scripts.iter().filter(|script| locator.origin(&script.uri) == Origin::User)
+    }
+
+    /// Whether some extension type might declare `member`. Such types leave no trace at run
+    /// time, so a value's class alone does not tell what `.member` means.
+    pub fn may_redefine(&self, locator: &Locator, member: &str) -> bool {
+        let declarations = self.extension_types.get_or_init(|| {
+            let mut declarations = String::new();
+            for script in self.scripts.iter().filter(|s| locator.origin(&s.uri) != Origin::Sdk) {
+                let bytes = std::fs::read(locator.path(&script.uri)?).ok()?;
+                declarations.extend(extension_types(&String::from_utf8_lossy(&bytes)));
+            }
+            Some(declarations)
+        });
+        declarations.as_ref().is_none_or(|text| {
+            text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '$')
+                .any(|word| word == member)
+        })
+    }
+}
+
+/// All from the first such declaration on: more than needed, which is the safe side.
+fn extension_types(source: &str) -> Option<&str> {
+    let mut tails = source.match_indices("extension").map(|(at, word)| &source[at + word.len()..]);
+    tails
+        .find(|tail| tail.starts_with(char::is_whitespace) && tail.trim_start().starts_with("type"))
+}
+
+async fn resolve_uris(
+    isolate: &Isolate,
+    locator: &Locator,
+    scripts: &[ScriptRef],
+    root: Option<&LibraryRef>,
+) -> vm::Result<()> {
+    #[derive(Deserialize)]
+    struct UriList {
+        uris: Vec<Option<String>>,
+    }
+    let may_have_file = |uri: &&str| {
+        uri.starts_with("package:") || (uri.starts_with("dart:") && locator.has_sdk_sources())
+    };
+    let uris: Vec<_> =
+        scripts.iter().map(|script| script.uri.as_str()).filter(may_have_file).collect();
+    if uris.is_empty() {
+        return Ok(());
+    }
+    let lookup = isolate.call::<UriList>("lookupResolvedPackageUris", json!({ "uris": uris }));
+    let targets = match lookup.await {
+        Err(vm::Error::Unsupported(_)) => {
+            let start =
+                root.and_then(|root| locator.path(&root.uri)).unwrap_or_else(|| locator.cwd());
+            let packages = start.ancestors().find_map(package_folders).unwrap_or_default();
+            let target = |uri: &&str| {
+                let (package, inside) = uri.strip_prefix("package:")?.split_once('/')?;
+                Some(packages.get(package)?.join(inside).ok()?.into())
+            };
+            uris.iter().map(target).collect()
+        }
+        found => found?.uris,
+    };
+    for (uri, target) in uris.iter().zip(targets) {
+        if let Some(target) = target {
+            locator.resolve(uri, &target);
+        }
+    }
+    Ok(())
+}
+
+/// The `lib` folder of each package in the configuration that `folder` holds, if it holds one.
+fn package_folders(folder: &Path) -> Option<BTreeMap<String, Url>> {
+    #[derive(Deserialize)]
+    struct PackageConfig {
+        packages: Vec<Package>,
+    }
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Package {
+        name: String,
+        root_uri: String,
+        package_uri: Option<String>,
+    }
+    let file = folder.join(".dart_tool").join("package_config.json");
+    let bytes = std::fs::read(&file).ok()?;
+    let config: PackageConfig = serde_json::from_str(&encoding_rs::UTF_8.decode(&bytes).0).ok()?;
+    let base = Url::from_file_path(file).ok()?;
+    let as_folder = |uri: &str| format!("{}/", uri.trim_end_matches('/'));
+    let folders = config.packages.into_iter().filter_map(|package| {
+        let root = base.join(&as_folder(&package.root_uri)).ok()?;
+        Some((
+            package.name,
+            root.join(&as_folder(package.package_uri.as_deref().unwrap_or("."))).ok()?,
+        ))
+    });
+    Some(folders.collect())
+}

@@ -1,0 +1,270 @@
+//! Translates between the VM's URIs and the editor's sources, and knows whose code each is.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::paths;
+use crate::dap::{Editor, Source, SourcePresentationHint};
+use crate::error::{Result, bail, error};
+use crate::os::Os;
+
+/// One source, however it is spelled.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum SourceKey {
+    /// The comparable form of the path, with links resolved.
+    File(String),
+    /// A script that has no file here.
+    Uri(String),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Origin {
+    User,
+    Package,
+    Sdk,
+}
+
+pub struct Locator {
+    editor: Editor,
+    project: RefCell<Project>,
+    /// Where `package:` and `dart:` URIs lead, by the VM's account.
+    resolved: RefCell<HashMap<String, PathBuf>>,
+    files: RefCell<HashMap<String, File>>,
+    /// Pairs of a real path and the editor's spelling of it, for files and their folders.
+    spellings: RefCell<HashMap<PathBuf, PathBuf>>,
+    /// A `sourceReference` is an index into this, plus one.
+    references: RefCell<Vec<String>>,
+}
+
+#[derive(Default)]
+struct Project {
+    cwd: PathBuf,
+    roots: Vec<String>,
+    sdk: Option<PathBuf>,
+}
+
+#[derive(Clone)]
+struct File {
+    loaded_as: PathBuf,
+    real: PathBuf,
+}
+
+impl Locator {
+    pub fn new(editor: Editor) -> Locator {
+        let (project, resolved, files, spellings, references) = Default::default();
+        Locator { editor, project, resolved, files, spellings, references }
+    }
+
+    /// Without `cwd`, the adapter's own folder serves, but does not count as the user's code.
+    pub fn start_project(&self, cwd: Option<&str>, program: Option<&str>, more_roots: &[String]) {
+        self.project.take();
+        self.resolved.take();
+        self.files.take();
+        let cwd = cwd.filter(|cwd| !cwd.is_empty()).map(|cwd| self.absolute(cwd));
+        self.project.borrow_mut().cwd =
+            cwd.clone().or_else(|| std::env::current_dir().ok()).unwrap_or_default();
+        for root in cwd.into_iter().chain(more_roots.iter().map(|root| self.absolute(root))) {
+            self.add_project_root(&root);
+        }
+        if let Some(program) = program.map(|program| self.absolute(program)) {
+            self.learn_spelling(&program);
+            self.add_program(&program);
+        }
+    }
+
+    pub fn use_sdk(&self, sdk: Option<PathBuf>) {
+        self.project.borrow_mut().sdk = sdk.filter(|sdk| sdk.join("lib").join("core").is_dir());
+    }
+
+    fn add_project_root(&self, folder: &Path) {
+        self.learn_spelling(folder);
+        self.project.borrow_mut().roots.push(comparable(&real(folder)));
+    }
+
+    /// Counts the package that holds `program` as the user's, or else its folder.
+    pub fn add_program(&self, program: &Path) {
+        let mut folders = program.ancestors().skip(1);
+        let package = folders.find(|folder| folder.join("pubspec.yaml").is_file());
+        if let Some(root) = package.or(program.parent()) {
+            self.add_project_root(root);
+        }
+    }
+
+    pub fn cwd(&self) -> PathBuf {
+        self.project.borrow().cwd.clone()
+    }
+
+    pub fn has_sdk_sources(&self) -> bool {
+        self.project.borrow().sdk.is_some()
+    }
+
+    /// A path or `file:` URI from the editor, made absolute.
+    pub fn absolute(&self, spelled: &str) -> PathBuf {
+        let path = paths::from_uri(Os::HOST, spelled).unwrap_or_else(|| spelled.to_owned());
+        let path = self.cwd().join(path);
+        std::path::absolute(&path).unwrap_or(path)
+    }
+
+    pub fn resolve(&self, uri: &str, target: &str) {
+        let path = match target.strip_prefix("org-dartlang-sdk:///sdk/") {
+            Some(inside) => self.project.borrow().sdk.as_ref().map(|sdk| sdk.join(inside)),
+            None => paths::from_uri(Os::HOST, target).map(PathBuf::from),
+        };
+        if let Some(path) = path {
+            self.files.borrow_mut().remove(uri);
+            self.resolved.borrow_mut().insert(uri.to_owned(), path);
+        }
+    }
+
+    /// The script's file, in the editor's spelling, if it exists on this machine.
+    pub fn path(&self, uri: &str) -> Option<PathBuf> {
+        let file = self.file(uri)?;
+        let spellings = self.spellings.borrow();
+        let respelled = file.real.ancestors().find_map(|ancestor| {
+            let mut spelled = spellings.get(ancestor)?.clone();
+            spelled.extend(file.real.strip_prefix(ancestor).ok()?);
+            Some(spelled)
+        });
+        Some(respelled.unwrap_or(file.loaded_as))
+    }
+
+    /// The path where there is one, for text that people read.
+    pub fn display(&self, uri: &str) -> String {
+        self.path(uri).map_or_else(|| uri.to_owned(), |path| path.display().to_string())
+    }
+
+    pub fn key(&self, uri: &str) -> SourceKey {
+        match self.file(uri) {
+            Some(file) => SourceKey::File(comparable(&file.real)),
+            None => SourceKey::Uri(uri.to_owned()),
+        }
+    }
+
+    pub fn origin(&self, uri: &str) -> Origin {
+        if uri.starts_with("dart:") || uri.starts_with("org-dartlang-sdk:") {
+            return Origin::Sdk;
+        }
+        if !uri.starts_with("package:") {
+            return Origin::User;
+        }
+        let SourceKey::File(path) = self.key(uri) else { return Origin::Package };
+        // A pub cache inside a root, as under a `cwd` of the home folder, is not the user's.
+        let is_users = |root: &String| {
+            paths::is_within(root, &path)
+                && !["/.pub-cache/", "/pub/cache/"]
+                    .iter()
+                    .any(|cache| path[root.len()..].contains(cache))
+        };
+        if self.project.borrow().roots.iter().any(is_users) {
+            Origin::User
+        } else {
+            Origin::Package
+        }
+    }
+
+    pub fn source(&self, uri: &str) -> Source {
+        let origin = match self.origin(uri) {
+            Origin::User => None,
+            Origin::Package => Some("from an external package".to_owned()),
+            Origin::Sdk => Some("from the SDK".to_owned()),
+        };
+        match self.path(uri) {
+            Some(path) => Source { origin, ..self.file_source(&path) },
+            None => Source {
+                name: Some(uri.to_owned()),
+                source_reference: Some(self.reference(uri)),
+                origin,
+                ..Source::default()
+            },
+        }
+    }
+
+    pub fn dimmed_source(&self, uri: &str) -> Source {
+        Source { presentation_hint: Some(SourcePresentationHint::Deemphasize), ..self.source(uri) }
+    }
+
+    pub fn file_source(&self, path: &Path) -> Source {
+        let name = path.file_name().map(|name| name.to_string_lossy().into_owned());
+        let mut path = path.to_string_lossy().into_owned();
+        if self.editor.conventions().wants_uris() {
+            path = paths::to_uri(Os::HOST, &path);
+        }
+        Source { name, path: Some(path), ..Source::default() }
+    }
+
+    /// Which source the editor means. Remembers how it spells the path.
+    pub fn identify(&self, source: &Source) -> Result<SourceKey> {
+        let path = source.path.as_deref().unwrap_or_default();
+        // nvim-dap names a buffer that it filled from `source` dap-src://SESSION/REFERENCE/PATH.
+        let nvim_reference = || path.strip_prefix("dap-src://")?.split('/').nth(1)?.parse().ok();
+        if let Some(reference) = source.source_reference.filter(|&r| r > 0).or_else(nvim_reference)
+        {
+            // A reference that the editor saved from an earlier session may mean another script.
+            let name = source.name.as_deref().filter(|name| is_library_uri(name));
+            return Ok(
+                self.key(&name.map_or_else(|| self.referenced(reference), |n| Ok(n.to_owned()))?)
+            );
+        }
+        if is_library_uri(path) {
+            return Ok(SourceKey::Uri(path.to_owned()));
+        }
+        if path.is_empty() {
+            bail!("The source has neither a `path` nor a `sourceReference`.");
+        }
+        let path = self.absolute(path);
+        self.learn_spelling(&path);
+        Ok(SourceKey::File(comparable(&real(&path))))
+    }
+
+    pub fn referenced(&self, reference: u32) -> Result<String> {
+        let references = self.references.borrow();
+        let uri = (reference as usize).checked_sub(1).and_then(|index| references.get(index));
+        uri.cloned().ok_or_else(|| {
+            error!("Source {reference} is not from this session. Open it again from the stack.")
+        })
+    }
+
+    fn reference(&self, uri: &str) -> u32 {
+        let mut references = self.references.borrow_mut();
+        let index = references.iter().position(|known| known == uri).unwrap_or_else(|| {
+            references.push(uri.to_owned());
+            references.len() - 1
+        });
+        index as u32 + 1
+    }
+
+    fn file(&self, uri: &str) -> Option<File> {
+        if let Some(known) = self.files.borrow().get(uri) {
+            return Some(known.clone());
+        }
+        let resolved = self.resolved.borrow().get(uri).cloned();
+        let loaded_as = resolved.or_else(|| paths::from_uri(Os::HOST, uri).map(PathBuf::from))?;
+        let file = File { real: dunce::canonicalize(&loaded_as).ok()?, loaded_as };
+        self.files.borrow_mut().insert(uri.to_owned(), file.clone());
+        Some(file)
+    }
+
+    fn learn_spelling(&self, spelled: &Path) {
+        let mut spellings = self.spellings.borrow_mut();
+        // Outer folders go last, and only fill gaps: they say less about how the editor spells.
+        for (depth, ancestor) in spelled.ancestors().enumerate() {
+            let Ok(real) = dunce::canonicalize(ancestor) else { continue };
+            if depth == 0 || !spellings.contains_key(&real) {
+                spellings.insert(real, ancestor.to_owned());
+            }
+        }
+    }
+}
+
+fn is_library_uri(text: &str) -> bool {
+    text.starts_with("dart:") || text.starts_with("package:")
+}
+
+fn real(path: &Path) -> PathBuf {
+    dunce::canonicalize(path).unwrap_or_else(|_| path.to_owned())
+}
+
+fn comparable(path: &Path) -> String {
+    paths::comparable(Os::HOST, &path.to_string_lossy())
+}

@@ -1,0 +1,170 @@
+//! An isolate's code, fetched once and forgotten at each reload.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use tokio::sync::OnceCell;
+
+use super::{Catalog, Locator, Origin, Position, ScriptText};
+use crate::error::{Result, error};
+use crate::vm::{self, Class, Feature, Frame, Isolate, Library, LibraryRef, Location};
+
+pub struct Program {
+    pub isolate: Isolate,
+    pub locator: Rc<Locator>,
+    cache: Rc<CodeCache>,
+}
+
+/// Shared by the isolates of one group, since they run the same code.
+#[derive(Default)]
+pub struct CodeCache {
+    generation: Cell<u64>,
+    catalog: RefCell<Rc<OnceCell<Rc<Catalog>>>>,
+    scripts: Memo<ScriptText, 32>,
+    libraries: Memo<Library, 64>,
+    classes: Memo<Class, 512>,
+    /// The debuggable flags that the adapter has set, by library id. They survive a reload.
+    pub flipped_libraries: RefCell<HashMap<String, bool>>,
+    /// A library in which one of the group's isolates has a hidden breakpoint.
+    pub always_debuggable: RefCell<Option<String>>,
+}
+
+impl Program {
+    pub fn new(isolate: Isolate, locator: Rc<Locator>, cache: Rc<CodeCache>) -> Program {
+        Program { isolate, locator, cache }
+    }
+
+    pub fn cache(&self) -> &Rc<CodeCache> {
+        &self.cache
+    }
+
+    pub fn shares_code_with(&self, other: &Program) -> bool {
+        Rc::ptr_eq(&self.cache, &other.cache)
+    }
+
+    /// Counts the reloads.
+    pub fn generation(&self) -> u64 {
+        self.cache.generation.get()
+    }
+
+    pub fn forget_code(&self) {
+        self.cache.generation.set(self.generation() + 1);
+        self.cache.catalog.take();
+        self.cache.scripts.0.take();
+        self.cache.libraries.0.take();
+        self.cache.classes.0.take();
+    }
+
+    pub async fn catalog(&self) -> vm::Result<Rc<Catalog>> {
+        let cell = self.cache.catalog.borrow().clone();
+        let load = || async { Catalog::load(&self.isolate, &self.locator).await.map(Rc::new) };
+        cell.get_or_try_init(load).await.cloned()
+    }
+
+    pub async fn script(&self, id: &str) -> vm::Result<Rc<ScriptText>> {
+        self.cache
+            .scripts
+            .get(id, async { self.isolate.object(id).await.map(ScriptText::new) })
+            .await
+    }
+
+    pub async fn library(&self, id: &str) -> vm::Result<Rc<Library>> {
+        self.cache.libraries.get(id, self.isolate.object(id)).await
+    }
+
+    pub async fn class(&self, id: &str) -> vm::Result<Rc<Class>> {
+        self.cache.classes.get(id, self.isolate.object(id)).await
+    }
+
+    /// The class, then its superclasses and mixins.
+    pub async fn ancestry(&self, class_id: &str) -> vm::Result<Vec<Rc<Class>>> {
+        const DEEPEST: usize = 256;
+        let mut chain = vec![self.class(class_id).await?];
+        while let Some(parent) = chain.last().and_then(|class| class.superclass.clone())
+            && chain.len() < DEEPEST
+        {
+            chain.push(self.class(&parent.id).await?);
+        }
+        Ok(chain)
+    }
+
+    pub async fn root_library(&self) -> Result<LibraryRef> {
+        let root = self.catalog().await?.root.clone();
+        root.ok_or_else(|| {
+            error!("This isolate has not loaded its code yet. Try again in a moment.")
+        })
+    }
+
+    pub async fn library_of(&self, frame: &Frame) -> Result<LibraryRef> {
+        if let Some(library) = frame.function.as_ref().and_then(|f| f.owner.library()) {
+            return Ok(library);
+        }
+        match &frame.location {
+            Some(location) => Ok(self.script(&location.script.id).await?.library.clone()),
+            None => self.root_library().await,
+        }
+    }
+
+    /// The libraries outside the SDK, the user's first.
+    pub async fn own_libraries(&self) -> vm::Result<Vec<LibraryRef>> {
+        let mut libraries = self.catalog().await?.libraries.clone();
+        libraries.retain(|library| self.locator.origin(&library.uri) != Origin::Sdk);
+        libraries.sort_by_key(|library| self.locator.origin(&library.uri) != Origin::User);
+        Ok(libraries)
+    }
+
+    pub async fn position(&self, location: &Location) -> Option<Position> {
+        match location.line {
+            Some(line) => Position::new(line, location.column.unwrap_or(1)),
+            None if location.token_pos < 0 => None,
+            None => self.script(&location.script.id).await.ok()?.position(location.token_pos),
+        }
+    }
+
+    /// `path:line`, which editors turn into a link.
+    pub async fn link(&self, location: &Location) -> String {
+        let file = self.locator.display(&location.script.uri);
+        match self.position(location).await {
+            Some(position) => format!("{file}:{}", position.line),
+            None => file,
+        }
+    }
+
+    /// Whether an extension type might give `member` a meaning of its own.
+    pub async fn may_redefine(&self, member: &str) -> bool {
+        self.isolate.vm.has(Feature::ExtensionTypes)
+            && self
+                .catalog()
+                .await
+                .map_or(true, |catalog| catalog.may_redefine(&self.locator, member))
+    }
+}
+
+/// Fetches each key once, however many ask at the same time, and starts afresh when full.
+struct Memo<T, const CAPACITY: usize>(RefCell<HashMap<String, Slot<T>>>);
+
+type Slot<T> = Rc<OnceCell<Rc<T>>>;
+
+impl<T, const CAPACITY: usize> Default for Memo<T, CAPACITY> {
+    fn default() -> Self {
+        Memo(RefCell::default())
+    }
+}
+
+impl<T, const CAPACITY: usize> Memo<T, CAPACITY> {
+    async fn get(
+        &self,
+        key: &str,
+        fetch: impl Future<Output = vm::Result<T>>,
+    ) -> vm::Result<Rc<T>> {
+        let slot = {
+            let mut slots = self.0.borrow_mut();
+            if slots.len() >= CAPACITY && !slots.contains_key(key) {
+                slots.clear();
+            }
+            slots.entry(key.to_owned()).or_default().clone()
+        };
+        slot.get_or_try_init(|| async { fetch.await.map(Rc::new) }).await.cloned()
+    }
+}

@@ -1,0 +1,124 @@
+//! What is known about an isolate between a pause and the next resume.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use tokio_util::sync::CancellationToken;
+
+use crate::error::{Result, error};
+use crate::sources::Program;
+use crate::vm::{self, Event, EventKind, Frame, Stack, Value, Variable};
+
+/// VS Code asks for 1 frame and then for 19 more. One further frame tells if the last can restart.
+const FIRST_FETCH: usize = 21;
+
+pub struct Stop {
+    pub program: Rc<Program>,
+    pub exception: Option<Value>,
+    /// Cancelled when the isolate resumes, which ends every read of this stop.
+    pub ended: CancellationToken,
+    /// At a breakpoint or after a step, and so where the user meant to be.
+    pub is_deliberate: bool,
+    is_paused: bool,
+    top_frame: RefCell<Option<Rc<Frame>>>,
+    stack: tokio::sync::Mutex<Option<Rc<Stack>>>,
+    is_stack_stale: Cell<bool>,
+    previews: RefCell<HashMap<String, String>>,
+}
+
+impl Stop {
+    pub fn at(program: Rc<Program>, pause: &Event) -> Rc<Stop> {
+        Rc::new(Stop {
+            exception: pause.exception.as_deref().cloned(),
+            is_deliberate: pause.kind == EventKind::PauseBreakpoint,
+            is_paused: pause.kind.is_pause(),
+            top_frame: RefCell::new(pause.top_frame.as_deref().cloned().map(Rc::new)),
+            ended: CancellationToken::new(),
+            stack: Default::default(),
+            is_stack_stale: Cell::default(),
+            previews: RefCell::default(),
+            program,
+        })
+    }
+
+    /// The view of an isolate that runs: it has no frames, and caches nothing.
+    pub fn none(program: Rc<Program>) -> Rc<Stop> {
+        Stop::at(program, &Event::default())
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.is_paused
+    }
+
+    /// Call after anything that may have changed the program's values or expired their ids.
+    pub fn forget_values(&self) {
+        self.top_frame.take();
+        self.is_stack_stale.set(true);
+        self.previews.take();
+    }
+
+    pub fn known_preview(&self, id: &str) -> Option<String> {
+        self.previews.borrow().get(id).cloned()
+    }
+
+    pub fn remember_preview(&self, id: &str, preview: &str) {
+        const MOST: usize = 256;
+        let mut previews = self.previews.borrow_mut();
+        if self.is_paused && previews.len() < MOST {
+            previews.insert(id.to_owned(), preview.to_owned());
+        }
+    }
+
+    /// At least `depth` frames, or all of them for `None`.
+    pub async fn stack(&self, depth: Option<usize>) -> vm::Result<Rc<Stack>> {
+        let mut cached = self.stack.lock().await;
+        if self.is_stack_stale.take() {
+            *cached = None;
+        }
+        let known = cached.as_ref().map_or(0, |stack| stack.frames.len());
+        if let Some(stack) = &*cached
+            && (!stack.truncated || depth.is_some_and(|depth| depth <= stack.depth_asked))
+        {
+            return Ok(stack.clone());
+        }
+        // The VM always starts from the top, so doubling keeps paging linear.
+        let limit =
+            depth.map(|depth| depth.max(FIRST_FETCH).max(known * 2)).filter(|&l| l < 1 << 24);
+        let mut stack = self.program.isolate.stack(limit).await?;
+        stack.depth_asked = limit.unwrap_or(usize::MAX);
+        Ok(cached.insert(Rc::new(stack)).clone())
+    }
+
+    /// A frame of the real stack. The top one comes with the pause, at no cost.
+    pub async fn frame(&self, index: usize) -> Result<Rc<Frame>> {
+        if let Some(top) = self.top_frame.borrow().clone().filter(|_| index == 0) {
+            return Ok(top);
+        }
+        let frame = self.stack(Some(index + 1)).await?.frames.get(index).cloned();
+        frame.map(Rc::new).ok_or_else(|| error!("The stack has no frame {index}."))
+    }
+}
+
+/// The variables in scope at the frame's position, `this` first.
+pub fn locals(frame: &Frame) -> Vec<&Variable> {
+    let here = frame.location.as_ref().map(|location| location.token_pos).filter(|&at| at >= 0);
+    let mut visible: Vec<&Variable> = Vec::new();
+    for variable in &frame.vars {
+        let is_the_compilers = variable.name.starts_with([':', '#']) && variable.name != "#this";
+        let is_declared_later =
+            here.zip(variable.declaration_token_pos).is_some_and(|(here, at)| at > here);
+        if is_the_compilers || (is_declared_later && variable.name != "this") {
+            continue;
+        }
+        match visible.iter_mut().find(|other| other.name == variable.name) {
+            Some(outer) if outer.declaration_token_pos < variable.declaration_token_pos => {
+                *outer = variable
+            }
+            Some(_) => {}
+            None => visible.push(variable),
+        }
+    }
+    visible.sort_by_key(|variable| (variable.name != "this", variable.declaration_token_pos));
+    visible
+}

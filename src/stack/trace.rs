@@ -1,0 +1,66 @@
+//! The stack as the user sees it: real frames, then those that await them.
+
+use crate::vm::{Frame, FrameKind, Stack};
+
+pub struct Row<'a> {
+    pub frame: &'a Frame,
+    /// Its place on the real stack. A frame that only awaits has none, and so no variables.
+    pub index: Option<usize>,
+    pub can_restart: bool,
+}
+
+impl Row<'_> {
+    pub fn is_gap(&self) -> bool {
+        self.frame.kind == FrameKind::AsyncSuspensionMarker
+    }
+
+    pub fn name(&self) -> String {
+        match (&self.frame.function, &self.frame.code) {
+            _ if self.is_gap() => "<asynchronous gap>".to_owned(),
+            (Some(function), _) => function.qualified_name(),
+            (None, Some(code)) => code.name.clone(),
+            (None, None) => "<unknown>".to_owned(),
+        }
+    }
+}
+
+pub fn rows(stack: &Stack) -> Vec<Row<'_>> {
+    let shown =
+        stack.async_causal_frames.as_ref().filter(|f| !f.is_empty()).unwrap_or(&stack.frames);
+    let place =
+        |frame: &Frame| frame.location.as_ref().map(|l| (l.script.uri.clone(), l.token_pos));
+    let mut rows = Vec::with_capacity(shown.len());
+    let (mut next_real, mut is_past_gap) = (0, false);
+    for frame in shown {
+        is_past_gap |= frame.kind != FrameKind::Regular;
+        // The two lists hide different internal frames, so their indices can differ.
+        let candidates = stack.frames.iter().enumerate().skip(next_real);
+        let index = (!is_past_gap)
+            .then(|| candidates.into_iter().find(|(_, real)| place(real) == place(frame)))
+            .flatten()
+            .map(|(index, _)| index);
+        next_real = index.map_or(next_real, |index| index + 1);
+        rows.push(Row { frame, index, can_restart: false });
+    }
+    if !stack.truncated && rows.last().is_some_and(Row::is_gap) {
+        rows.pop();
+    }
+    // Restarting rewinds to the caller, which calls again. That rules out a frame that the event
+    // loop or an iterator resumed, and everything beneath it.
+    for at in 1..rows.len() {
+        let caller = &rows[at];
+        let resumes =
+            caller.name().contains("SyncStarIterator") || caller.name().contains("SyncIterator");
+        let is_body = rows[at - 1].frame.function.as_ref().is_some_and(|f| f.is_rewritten_body());
+        if caller.index.is_none() || resumes || is_body || is_optimized(caller.frame) {
+            break;
+        }
+        rows[at - 1].can_restart = true;
+    }
+    rows
+}
+
+/// An optimized caller may no longer hold the arguments that it would have to pass again.
+fn is_optimized(frame: &Frame) -> bool {
+    frame.vars.iter().any(|variable| variable.value.kind == crate::vm::Kind::OptimizedOut)
+}

@@ -1,0 +1,216 @@
+//! Changing values. Each edit answers with what it reads back, not with what it wrote.
+
+use std::rc::Rc;
+
+use super::children::{field_label, key_literal, static_fields};
+use super::evaluate::{LOCALS_ARE_READ_ONLY, Scope};
+use super::handles::{Entry, Handle};
+use super::inspector::Inspector;
+use super::literal::Format;
+use super::members::{field_node, is_visible, plain_field};
+use super::node::{Node, Route, Slot};
+use super::typed_data::Layout;
+use crate::dap::Variable;
+use crate::error::{Result, bail, error};
+use crate::vm::{Field, Kind, Value};
+
+/// Names for the objects that an assignment is about, which no program is likely to use.
+const TARGET: &str = "dartDapTarget$";
+const KEY: &str = "dartDapKey$";
+const VALUE: &str = "dartDapValue$";
+
+impl Inspector {
+    pub async fn set_variable(
+        &self,
+        reference: u32,
+        name: &str,
+        text: &str,
+        format: Format,
+    ) -> Result<Variable> {
+        let entry = self.entry(reference)?;
+        let scope = &entry.view.scope;
+        let node =
+            assign(&entry, name, &format!("({})", text.trim().trim_end_matches(';'))).await?;
+        Ok(self
+            .show(
+                scope.clone(),
+                Format { hex: format.hex || entry.view.format.hex, ..format },
+                &node,
+            )
+            .await)
+    }
+
+    pub async fn set_expression(
+        &self,
+        scope: Scope,
+        target: &str,
+        text: &str,
+        format: Format,
+    ) -> Result<Variable> {
+        let (target, format) = format.take_suffixes(target);
+        let assignment = format!("{target} = ({})", text.trim().trim_end_matches(';'));
+        scope.refuse_local_assignment(&assignment).await?;
+        scope.run(&assignment, &[]).await?;
+        let node = scope.evaluate(target).await?;
+        Ok(self.show(scope, format, &node).await)
+    }
+}
+
+async fn assign(entry: &Entry, name: &str, source: &str) -> Result<Rc<Node>> {
+    let (scope, program) = (&entry.view.scope, &entry.stop().program);
+    let unknown = || error!("There is no `{name}` here that can be set.");
+    let route = match &entry.handle {
+        Handle::Locals(_) => bail!("`{name}` is unchanged, because {LOCALS_ARE_READ_ONLY}"),
+        Handle::Globals(library) => {
+            let library = program.library(&library.id).await?;
+            set_static(
+                scope,
+                library.variables.iter().find(|f| f.name == name).ok_or_else(unknown)?,
+                source,
+            )
+            .await?
+        }
+        Handle::Statics(node) => {
+            let fields = static_fields(&program.ancestry(&node.value().class.id).await?);
+            set_static(scope, fields.iter().find(|f| f.name == name).ok_or_else(unknown)?, source)
+                .await?
+        }
+        Handle::Entry { key, value } if name == "value" => match &value.route {
+            Route::Child(map, Slot::Entry(at)) => {
+                let is_same =
+                    |found: &Value| found.identity_hash_code == key.value().identity_hash_code;
+                set_entry(scope, map, *at, is_same, source).await?
+            }
+            _ => return Err(unknown()),
+        },
+        Handle::Value(node) | Handle::Elements(node, _) => {
+            let value = node.value();
+            if value.kind == Kind::Map {
+                let at = entry.shown_keys.borrow().get(name).copied().ok_or_else(unknown)?;
+                set_entry(scope, node, at, |key| key_literal(key).as_deref() == Some(name), source)
+                    .await?
+            } else if value.kind == Kind::List || Layout::of(&value).is_some() {
+                let at = name.trim_matches(['[', ']']).parse().map_err(|_| unknown())?;
+                return set_element(scope, node, at, source).await;
+            } else if value.is_set() || value.kind == Kind::Record {
+                bail!(
+                    "A part of a set or a record cannot be replaced. Set the whole value instead."
+                );
+            } else {
+                set_field(scope, node, name, source).await?
+            }
+        }
+        _ => return Err(unknown()),
+    };
+    read_back(scope, route).await
+}
+
+async fn read_back(scope: &Scope, route: Route) -> Result<Rc<Node>> {
+    let value = Node::new(&scope.stop, route.clone(), Value::default(), None).read_again().await?;
+    Ok(Node::new(&scope.stop, route, value, None))
+}
+
+async fn set_field(scope: &Scope, object: &Rc<Node>, label: &str, source: &str) -> Result<Route> {
+    let instance = object.fetch(0..1).await?;
+    let found = (0..instance.fields.len()).find(|&index| field_label(&instance, index) == label);
+    let Some((index, field)) =
+        found.and_then(|index| Some((index, instance.fields[index].decl.as_ref()?)))
+    else {
+        bail!("`{label}` is not a field, so it cannot be set here.");
+    };
+    let ancestry = scope.stop.program.ancestry(&object.value().class.id).await?;
+    if plain_field(&ancestry, &field.name).is_none_or(|reached| reached.id != field.id) {
+        bail!("A subclass overrides `{}`, so no assignment reaches this field.", field.name);
+    }
+    let place = format!("{TARGET}.{}", field.name);
+    store(scope, field, &place, source, Some(object)).await?;
+    Ok(field_node(object, &instance, index, &ancestry, None).route.clone())
+}
+
+async fn set_static(scope: &Scope, field: &Field, source: &str) -> Result<Route> {
+    let place = match field.owner.class() {
+        Some(class) => format!("{}.{}", class.name, field.name),
+        None => field.name.clone(),
+    };
+    store(scope, field, &place, source, None).await?;
+    Ok(Route::Static(field.clone().into()))
+}
+
+/// The new value belongs to the user's scope, but `place` may mean something only in the field's
+/// own library. One compilation is tried first, since it lets the field's type shape the value.
+async fn store(
+    scope: &Scope,
+    field: &Field,
+    place: &str,
+    source: &str,
+    object: Option<&Rc<Node>>,
+) -> Result<()> {
+    if field.is_final || field.is_const {
+        bail!(
+            "`{}` is {}, so it cannot be set.",
+            field.name,
+            if field.is_const { "const" } else { "final" }
+        );
+    }
+    let own = scope.own_library().await?;
+    let home = field.owner.library().unwrap_or_else(|| own.clone());
+    let is_reachable = match object {
+        Some(_) => is_visible(&field.name, Some(&home.uri), Some(&own.uri)),
+        None => {
+            home.uri == own.uri
+                && !scope.names_hiding_globals().await.iter().any(|name| name == place)
+        }
+    };
+    let mut bound = Vec::new();
+    if let Some(object) = object {
+        bound.push((TARGET, object.live_id().await?));
+    }
+    let (scope, source) = if is_reachable {
+        (scope.clone(), source.to_owned())
+    } else {
+        let value = scope.run(source, &[]).await?;
+        let widens = value.kind == Kind::Int && field.declared_type.name.starts_with("double");
+        bound.push((VALUE, value.id));
+        (
+            Scope::library(&scope.stop, home),
+            format!("({VALUE}{} as dynamic)", if widens { ".toDouble()" } else { "" }),
+        )
+    };
+    let bound: Vec<_> = bound.iter().map(|(name, id)| (*name, id.as_str())).collect();
+    scope.run(&format!("{place} = {source}"), &bound).await.map(drop)
+}
+
+async fn set_element(scope: &Scope, list: &Rc<Node>, at: u64, source: &str) -> Result<Rc<Node>> {
+    let id = list.live_id().await?;
+    let bound = [(TARGET, id.as_str())];
+    let Some(layout) = Layout::of(&list.value()) else {
+        scope.run(&format!("{TARGET}[{at}] = {source}"), &bound).await?;
+        return read_back(scope, Route::Child(list.clone(), Slot::Element(at))).await;
+    };
+    let (write, read) = match layout.is_byte_data() {
+        true => (format!("{TARGET}.setUint8({at}, {source})"), format!("{TARGET}.getUint8({at})")),
+        false => (format!("{TARGET}[{at}] = {source}"), format!("{TARGET}[{at}]")),
+    };
+    scope.run(&write, &bound).await?;
+    Ok(Node::kept(&scope.stop, scope.run(&read, &bound).await?, None))
+}
+
+async fn set_entry(
+    scope: &Scope,
+    map: &Rc<Node>,
+    at: u64,
+    is_its_key: impl Fn(&Value) -> bool,
+    source: &str,
+) -> Result<Route> {
+    let mut instance = map.fetch(at..at + 1).await?;
+    let entry = instance.associations.pop().filter(|entry| is_its_key(&entry.key));
+    let entry =
+        entry.ok_or_else(|| error!("The map has changed since it was shown. Open it again."))?;
+    scope
+        .run(
+            &format!("{TARGET}[{KEY}] = {source}"),
+            &[(TARGET, &instance.id), (KEY, &entry.key.id)],
+        )
+        .await?;
+    Ok(Route::Child(map.clone(), Slot::Entry(at)))
+}

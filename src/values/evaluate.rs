@@ -1,0 +1,131 @@
+//! Evaluating an expression: without the compiler where that is safe, else in the VM.
+
+use std::rc::Rc;
+
+use super::interpret::Interpreter;
+use super::node::{Node, Spelling};
+use super::syntax::{self, EXCEPTION};
+use crate::error::{Error, Result, bail};
+use crate::stack::{Stop, locals};
+use crate::vm::{self, LibraryRef, Target, Value};
+
+pub const LOCALS_ARE_READ_ONLY: &str = "the Dart VM cannot change a local variable: it would \
+    report success and keep the old value. Fields, elements and top-level variables can be set.";
+
+/// Where names are looked up.
+#[derive(Clone)]
+pub struct Scope {
+    pub stop: Rc<Stop>,
+    pub place: Place,
+}
+
+#[derive(Clone)]
+pub enum Place {
+    Frame(usize),
+    Library(LibraryRef),
+}
+
+impl Scope {
+    pub fn frame(stop: &Rc<Stop>, index: usize) -> Scope {
+        Scope { stop: stop.clone(), place: Place::Frame(index) }
+    }
+
+    pub fn library(stop: &Rc<Stop>, library: LibraryRef) -> Scope {
+        Scope { stop: stop.clone(), place: Place::Library(library) }
+    }
+
+    /// The top frame, or the root library when there is none.
+    pub async fn innermost(stop: &Rc<Stop>) -> Result<Scope> {
+        if stop.is_paused() && stop.frame(0).await.is_ok() {
+            return Ok(Scope::frame(stop, 0));
+        }
+        Ok(Scope::library(stop, stop.program.root_library().await?))
+    }
+
+    pub async fn own_library(&self) -> Result<LibraryRef> {
+        match &self.place {
+            Place::Frame(index) => {
+                self.stop.program.library_of(&*self.stop.frame(*index).await?).await
+            }
+            Place::Library(library) => Ok(library.clone()),
+        }
+    }
+
+    pub async fn evaluate(&self, expression: &str) -> Result<Rc<Node>> {
+        self.evaluate_again(expression, false).await
+    }
+
+    /// `is_known_to_compile` says that the same expression has worked at this place before.
+    pub async fn evaluate_again(
+        &self,
+        expression: &str,
+        is_known_to_compile: bool,
+    ) -> Result<Rc<Node>> {
+        if expression.trim().is_empty() {
+            bail!("The expression is empty.");
+        }
+        if let Some(node) = self.read(expression, is_known_to_compile).await {
+            return Ok(node);
+        }
+        self.refuse_local_assignment(expression).await?;
+        Ok(Node::kept(&self.stop, self.run(expression, &[]).await?, Some(expression)))
+    }
+
+    /// The value, if it can be had without running any code.
+    pub async fn read(&self, expression: &str, is_known_to_compile: bool) -> Option<Rc<Node>> {
+        let Place::Frame(frame_index) = self.place else { return None };
+        let parsed = syntax::parse(expression)?;
+        let frame = self.stop.frame(frame_index).await.ok()?;
+        let interpreter =
+            Interpreter { stop: &self.stop, frame: &frame, frame_index, is_known_to_compile };
+        let node = interpreter.evaluate(&parsed).await?;
+        Some(match node.spelling {
+            Some(_) => node,
+            None => {
+                Node::new(&self.stop, node.route.clone(), node.value(), Spelling::exact(expression))
+            }
+        })
+    }
+
+    /// Has the VM compile and run it. `bound` gives extra names to object ids.
+    pub async fn run(&self, expression: &str, bound: &[(&str, &str)]) -> Result<Value> {
+        let exception = match Node::exception(&self.stop) {
+            Some(exception) if expression.contains(EXCEPTION) => Some(exception.live_id().await?),
+            _ => None,
+        };
+        let bound: Vec<_> =
+            bound.iter().copied().chain(exception.as_deref().map(|id| (EXCEPTION, id))).collect();
+        let target = match &self.place {
+            Place::Frame(index) => Target::Frame(*index),
+            Place::Library(library) => Target::Object(&library.id),
+        };
+        let outcome = self.stop.program.isolate.evaluate(target, expression, &bound).await;
+        if !matches!(outcome, Err(vm::Error::Compile(_))) {
+            self.stop.forget_values();
+        }
+        outcome.map_err(Error::from)
+    }
+
+    pub async fn refuse_local_assignment(&self, expression: &str) -> Result<()> {
+        if let (Place::Frame(index), Some(name)) = (&self.place, syntax::assigned_name(expression))
+            && locals(&*self.stop.frame(*index).await?).iter().any(|local| local.name == name)
+        {
+            bail!("`{name}` is unchanged, because {LOCALS_ARE_READ_ONLY}");
+        }
+        Ok(())
+    }
+
+    /// The locals and members that take precedence over top-level names here.
+    pub async fn names_hiding_globals(&self) -> Vec<String> {
+        let Place::Frame(index) = self.place else { return Vec::new() };
+        let Ok(frame) = self.stop.frame(index).await else { return Vec::new() };
+        let mut names: Vec<_> = frame.vars.iter().map(|variable| variable.name.clone()).collect();
+        if let Some(owner) = frame.function.as_ref().and_then(|function| function.owner.class())
+            && let Ok(class) = self.stop.program.class(&owner.id).await
+        {
+            names.extend(class.fields.iter().map(|field| field.name.clone()));
+            names.extend(class.functions.iter().map(|function| function.name.clone()));
+        }
+        names
+    }
+}

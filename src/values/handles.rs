@@ -1,0 +1,145 @@
+//! The table behind `variablesReference`, frame ids and location references.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::rc::Rc;
+
+use futures_util::future::LocalBoxFuture;
+
+use super::evaluate::Scope;
+use super::literal::Format;
+use super::node::{Node, Spelling};
+use crate::error::{Result, bail};
+use crate::stack::Stop;
+use crate::vm::{Field, LibraryRef, Location};
+
+/// Past this many, the oldest go. It takes paging through that many objects in one stop.
+const MOST_HANDLES: usize = 500_000;
+
+pub enum Handle {
+    Frame(FrameHandle),
+    Locals(usize),
+    Exception,
+    Globals(LibraryRef),
+    Value(Rc<Node>),
+    /// Some of a collection's elements, for a client that does not page.
+    Elements(Rc<Node>, Range<u64>),
+    /// A map entry whose key cannot serve as a name.
+    Entry {
+        key: Rc<Node>,
+        value: Rc<Node>,
+    },
+    Getters(Rc<Node>),
+    Statics(Rc<Node>),
+    Lazy(Lazy),
+    Location(Location),
+    Tree(Twigs),
+}
+
+pub struct FrameHandle {
+    pub scope: Scope,
+    /// Its place on the real stack, if it is there.
+    pub index: Option<usize>,
+    pub can_restart: bool,
+}
+
+/// A row whose value takes running code.
+pub enum Lazy {
+    Getter { target: Rc<Node>, name: String, selector: String, spelling: Option<Spelling> },
+    Constant { field: Box<Field>, spelling: Option<Spelling> },
+}
+
+/// A row that is no Dart value, such as an HTTP request.
+#[derive(Clone)]
+pub struct Branch {
+    pub name: String,
+    pub text: String,
+    pub twigs: Option<Twigs>,
+}
+
+#[derive(Clone)]
+pub enum Twigs {
+    Known(Rc<[Branch]>),
+    Later(Rc<dyn Fn() -> LocalBoxFuture<'static, Result<Vec<Branch>>>>),
+    Values(Rc<[Rc<Node>]>),
+}
+
+impl Branch {
+    pub fn leaf(name: impl ToString, text: impl ToString) -> Branch {
+        Branch { name: name.to_string(), text: text.to_string(), twigs: None }
+    }
+
+    pub fn with(mut self, twigs: Vec<Branch>) -> Branch {
+        self.twigs = (!twigs.is_empty()).then(|| Twigs::Known(twigs.into()));
+        self
+    }
+}
+
+impl Twigs {
+    pub fn later<F: Future<Output = Result<Vec<Branch>>> + 'static>(
+        fetch: impl Fn() -> F + 'static,
+    ) -> Twigs {
+        Twigs::Later(Rc::new(move || Box::pin(fetch())))
+    }
+}
+
+/// What a row passes on to the rows beneath it.
+#[derive(Clone)]
+pub struct View {
+    pub scope: Scope,
+    pub format: Format,
+}
+
+pub struct Entry {
+    pub view: View,
+    pub handle: Handle,
+    /// The rows shown from this handle that `setVariable` can name, where the name does not tell.
+    pub shown_keys: RefCell<BTreeMap<String, u64>>,
+}
+
+impl Entry {
+    pub fn stop(&self) -> &Rc<Stop> {
+        &self.view.scope.stop
+    }
+}
+
+/// Numbers are never used twice, so a stale one cannot name another object.
+#[derive(Default)]
+pub struct Handles {
+    last: Cell<u32>,
+    entries: RefCell<BTreeMap<u32, Rc<Entry>>>,
+}
+
+impl Handles {
+    pub fn add(&self, view: &View, handle: Handle) -> u32 {
+        let number = self.last.get().saturating_add(1);
+        self.last.set(number);
+        let mut entries = self.entries.borrow_mut();
+        if entries.len() >= MOST_HANDLES {
+            entries.pop_first();
+        }
+        entries.insert(
+            number,
+            Rc::new(Entry { view: view.clone(), handle, shown_keys: RefCell::default() }),
+        );
+        number
+    }
+
+    pub fn get(&self, number: u64) -> Result<Rc<Entry>> {
+        let entry = u32::try_from(number).ok().and_then(|n| self.entries.borrow().get(&n).cloned());
+        match entry {
+            Some(entry) if !entry.stop().ended.is_cancelled() => Ok(entry),
+            _ if (1..=self.last.get().into()).contains(&number) => {
+                bail!(
+                    "That is from an earlier stop, and the program has moved on. Look it up again."
+                )
+            }
+            _ => bail!("This session has given out no reference {number}."),
+        }
+    }
+
+    pub fn drop_ended(&self) {
+        self.entries.borrow_mut().retain(|_, entry| !entry.stop().ended.is_cancelled());
+    }
+}

@@ -1,0 +1,258 @@
+//! A value together with the way it was reached, so that it can be found again.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::rc::Rc;
+
+use serde_json::json;
+
+use crate::error::{Error, Result, bail, error};
+use crate::stack::{Stop, locals};
+use crate::vm::{self, Field, Instance, KeptId, Target, Value};
+
+pub struct Node {
+    pub stop: Rc<Stop>,
+    pub route: Route,
+    /// Its id is only a cache, since the VM expires ids.
+    value: RefCell<Value>,
+    pub spelling: Option<Spelling>,
+}
+
+#[derive(Clone)]
+pub enum Route {
+    Local {
+        frame: usize,
+        name: String,
+    },
+    Exception,
+    Static(Box<Field>),
+    Child(Rc<Node>, Slot),
+    /// Only running code again would give it, so its id is renewed instead.
+    Kept(Rc<KeptId>),
+    /// Nothing more will be asked about it.
+    Scalar,
+}
+
+#[derive(Clone)]
+pub enum Slot {
+    /// By position, since a class and its superclass may both have a field of one name.
+    Field(usize, Option<Box<Field>>),
+    Element(u64),
+    Key(u64),
+    Entry(u64),
+    WeakTarget,
+    WeakValue,
+}
+
+/// An expression that gives the value.
+#[derive(Clone)]
+pub struct Spelling {
+    pub text: String,
+    /// What the compiler takes its type to be. `None` if it uses the value's own.
+    pub static_type: Option<String>,
+}
+
+impl Spelling {
+    pub fn exact(text: impl Into<String>) -> Option<Spelling> {
+        Some(Spelling { text: text.into(), static_type: None })
+    }
+
+    /// The expression as the receiver of `.` or `[]`, cast where its type would hide members.
+    pub fn receiver(&self, value: &Value) -> String {
+        let is_postfix = super::syntax::parse(&self.text).is_some_and(|e| e.is_postfix());
+        let text = if is_postfix || self.text.ends_with(')') && self.static_type.is_some() {
+            self.text.clone()
+        } else {
+            format!("({})", self.text)
+        };
+        match self.static_type.as_deref() {
+            None => text,
+            Some(name) if shows_all_members(name, value) => text,
+            Some(name) if shows_all_members(name.trim_end_matches('?'), value) => {
+                format!("{text}!")
+            }
+            Some(_) => format!("({text} as dynamic)"),
+        }
+    }
+}
+
+/// Whether a value of this static type can be used as what it is at run time.
+pub fn shows_all_members(static_type: &str, value: &Value) -> bool {
+    let class = static_type.split('<').next().unwrap_or_default();
+    static_type == "dynamic" || (!static_type.ends_with('?') && class == type_name(value))
+}
+
+/// The public name of the value's class.
+pub fn type_name(value: &Value) -> &str {
+    use vm::Kind;
+    if let Some(layout) = super::typed_data::Layout::of(value) {
+        return layout.name;
+    }
+    match value.kind {
+        _ if value.is_set() => "Set",
+        Kind::Int => "int",
+        Kind::Double => "double",
+        Kind::String => "String",
+        Kind::List => "List",
+        Kind::Map => "Map",
+        Kind::Closure => "Function",
+        Kind::Type => "Type",
+        _ if !value.class.is_from_sdk() => &value.class.name,
+        _ => match value.class.name.as_str() {
+            "_SimpleUri" => "Uri",
+            name => name.trim_start_matches('_').trim_end_matches("Impl"),
+        },
+    }
+}
+
+impl Node {
+    pub fn new(
+        stop: &Rc<Stop>,
+        route: Route,
+        value: Value,
+        spelling: Option<Spelling>,
+    ) -> Rc<Node> {
+        Rc::new(Node { stop: stop.clone(), route, value: RefCell::new(value), spelling })
+    }
+
+    pub fn local(stop: &Rc<Stop>, frame: usize, variable: &vm::Variable) -> Rc<Node> {
+        let name = variable.name.clone();
+        let spelling = Spelling::exact(&name).filter(|_| name != "#this");
+        Node::new(stop, Route::Local { frame, name }, variable.value.clone(), spelling)
+    }
+
+    pub fn exception(stop: &Rc<Stop>) -> Option<Rc<Node>> {
+        let spelling = Spelling::exact(super::syntax::EXCEPTION);
+        Some(Node::new(stop, Route::Exception, stop.exception.clone()?, spelling))
+    }
+
+    /// For the result of running code.
+    pub fn kept(stop: &Rc<Stop>, value: Value, expression: Option<&str>) -> Rc<Node> {
+        let is_complete =
+            !value.is_instance() || (value.is_scalar() && !value.value_as_string_is_truncated);
+        let route = if is_complete {
+            Route::Scalar
+        } else {
+            Route::Kept(stop.program.isolate.keep(&value))
+        };
+        Node::new(stop, route, value, expression.and_then(Spelling::exact))
+    }
+
+    pub fn child(
+        self: &Rc<Self>,
+        slot: Slot,
+        value: Value,
+        spelling: Option<Spelling>,
+    ) -> Rc<Node> {
+        Node::new(&self.stop, Route::Child(self.clone(), slot), value, spelling)
+    }
+
+    pub fn value(&self) -> Value {
+        let mut value = self.value.borrow().clone();
+        if let Route::Kept(kept) = &self.route {
+            value.id = kept.id();
+        }
+        value
+    }
+
+    /// The spelling of something inside this value: `access` is such as `.x` or `[0]`.
+    pub fn spell(&self, access: &str, static_type: Option<&str>) -> Option<Spelling> {
+        let text = self.spelling.as_ref()?.receiver(&self.value.borrow()) + access;
+        Some(Spelling { text, static_type: Some(static_type.unwrap_or("Object?").to_owned()) })
+    }
+
+    pub async fn fetch(&self, range: Range<u64>) -> Result<Instance> {
+        let isolate = &self.stop.program.isolate;
+        self.with_live_id(async |value| isolate.instance(&value, range.clone()).await).await
+    }
+
+    pub async fn invoke(&self, selector: &str, integers: &[u64]) -> Result<Value> {
+        let isolate = &self.stop.program.isolate;
+        self.with_live_id(async |value| isolate.invoke(&value.id, selector, integers).await).await
+    }
+
+    pub async fn whole_text(&self) -> Result<vm::DartString> {
+        let isolate = &self.stop.program.isolate;
+        self.with_live_id(async |value| isolate.whole_text(&value).await).await
+    }
+
+    /// An id that is sure to work in the next call.
+    pub async fn live_id(&self) -> Result<String> {
+        Ok(self.fetch(0..1).await?.id)
+    }
+
+    /// What the string interpolation `$value` gives. Runs `toString` unless it is a scalar.
+    pub async fn interpolated(self: &Rc<Self>) -> Result<String> {
+        let value = self.value();
+        if value.is_scalar() || !value.is_instance() {
+            return Ok(self.whole_text().await?.to_string());
+        }
+        let text = self.invoke("toString", &[]).await?;
+        Ok(self.stop.program.isolate.whole_text(&text).await?.to_string())
+    }
+
+    async fn with_live_id<T>(&self, call: impl AsyncFn(Value) -> vm::Result<T>) -> Result<T> {
+        // Calls that run beside this one can expire an id again before it is used.
+        const ATTEMPTS: usize = 4;
+        for _ in 1..ATTEMPTS {
+            match call(self.value()).await {
+                Err(vm::Error::Expired | vm::Error::Collected) => {
+                    Box::pin(self.find_again()).await?
+                }
+                outcome => return Ok(outcome?),
+            }
+        }
+        Ok(call(self.value()).await?)
+    }
+
+    async fn find_again(&self) -> Result<()> {
+        let (old, found) = (self.value(), self.read_again().await?);
+        if found.identity_hash_code != old.identity_hash_code || found.class.id != old.class.id {
+            bail!("This value has been replaced since it was shown. Open its parent again.");
+        }
+        self.value.replace(found);
+        Ok(())
+    }
+
+    /// What is now at the place where the value was found.
+    pub async fn read_again(&self) -> Result<Value> {
+        let isolate = &self.stop.program.isolate;
+        let found = match &self.route {
+            Route::Local { frame, name } => {
+                // In one answer, the ids of a deep stack's later frames would push this one out.
+                const DEEPEST_BY_STACK: usize = 100;
+                if *frame > DEEPEST_BY_STACK {
+                    return Ok(isolate.evaluate(Target::Frame(*frame), name, &[]).await?);
+                }
+                let stack = isolate.stack(Some(frame + 1)).await?;
+                let visible = stack.frames.get(*frame).map(locals).unwrap_or_default();
+                visible.into_iter().find(|v| v.name == *name).map(|v| v.value.clone())
+            }
+            Route::Exception => isolate.info().await?.pause_event.exception.map(|value| *value),
+            Route::Static(field) => {
+                isolate.spend(2).await;
+                let read = isolate.call::<Field>("getObject", json!({ "objectId": field.id }));
+                read.await?.static_value.map(|value| *value)
+            }
+            Route::Child(parent, slot) => {
+                let at = match slot {
+                    Slot::Element(at) | Slot::Key(at) | Slot::Entry(at) => *at,
+                    _ => 0,
+                };
+                let mut instance = parent.fetch(at..at + 1).await?;
+                match slot {
+                    Slot::Field(index, _) => {
+                        instance.fields.into_iter().nth(*index).map(|f| f.value)
+                    }
+                    Slot::Element(_) => instance.elements.pop(),
+                    Slot::Key(_) => instance.associations.pop().map(|entry| entry.key),
+                    Slot::Entry(_) => instance.associations.pop().map(|entry| entry.value),
+                    Slot::WeakTarget => instance.target.or(instance.property_key),
+                    Slot::WeakValue => instance.property_value,
+                }
+            }
+            Route::Kept(_) | Route::Scalar => return Err(Error::Vm(vm::Error::Expired)),
+        };
+        found.ok_or_else(|| error!("This value is no longer where it was. Open its parent again."))
+    }
+}

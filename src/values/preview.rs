@@ -1,0 +1,341 @@
+//! One-line previews. They are built from fields, and run none of the user's code.
+
+use std::rc::Rc;
+
+use futures_util::FutureExt;
+use futures_util::future::{LocalBoxFuture, join_all};
+
+use super::literal::{Format, quoted};
+use super::node::{Node, Route, Slot, type_name};
+use super::typed_data::{self, Layout};
+use crate::error::Result;
+use crate::vm::{Instance, Kind, Value, ValueType};
+
+/// What bounds a preview: a nested value gets less room, and the last level asks the VM nothing.
+struct Level {
+    items: u64,
+    width: usize,
+    string_length: usize,
+}
+
+const LEVELS: [Level; 3] = [
+    Level { items: 10, width: 100, string_length: 128 },
+    Level { items: 4, width: 48, string_length: 32 },
+    Level { items: 0, width: 0, string_length: 16 },
+];
+/// Of a value's items, only the first few are fetched to show what is inside them.
+const OPENED_ITEMS: usize = 4;
+
+/// `is_hurried` gives the short form that needs no call.
+pub async fn preview(node: &Rc<Node>, format: Format, is_hurried: bool) -> String {
+    let value = node.value();
+    if is_hurried || value.is_scalar() {
+        return brief(&value, format, &LEVELS[0]);
+    }
+    // A watch on a local would otherwise fetch it a second time.
+    let is_shared = matches!(node.route, Route::Local { .. }) && format == Format::default();
+    if let Some(known) = node.stop.known_preview(&value.id).filter(|_| is_shared) {
+        return known;
+    }
+    let text = at_depth(node.clone(), format, 0).await;
+    if is_shared {
+        node.stop.remember_preview(&value.id, &text);
+    }
+    text
+}
+
+fn at_depth(node: Rc<Node>, format: Format, depth: usize) -> LocalBoxFuture<'static, String> {
+    async move {
+        let level = &LEVELS[depth.min(LEVELS.len() - 1)];
+        let format = Format { no_quotes: format.no_quotes && depth == 0, ..format };
+        let detailed = match level.items {
+            0 if !is_atom(&node).await => None,
+            _ => Previewer { node: &node, format, depth, level }.detailed().await.ok().flatten(),
+        };
+        detailed.unwrap_or_else(|| brief(&node.value(), format, level))
+    }
+    .boxed_local()
+}
+
+/// A value that reads as one word, so that it is worth a call at any depth.
+async fn is_atom(node: &Node) -> bool {
+    let value = node.value();
+    if value.kind != Kind::PlainInstance || !value.is_instance() {
+        return false;
+    }
+    if value.class.is_from_sdk() {
+        return matches!(type_name(&value), "DateTime" | "Duration" | "Uri" | "BigInt" | "Symbol");
+    }
+    let ancestry = node.stop.program.ancestry(&value.class.id).await;
+    ancestry.is_ok_and(|ancestry| ancestry.iter().any(|class| class.name == "_Enum"))
+}
+
+/// What the reference alone says.
+fn brief(value: &Value, format: Format, level: &Level) -> String {
+    let name = type_name(value);
+    let sized = |open: &str, close: &str| match value.length {
+        Some(0) => format!("{open}{close}"),
+        Some(length) => format!("{open}…{close} ({length})"),
+        None => format!("{open}…{close}"),
+    };
+    match value.kind {
+        Kind::NotInitialized => "<not initialized>".to_owned(),
+        Kind::BeingInitialized => "<being initialized>".to_owned(),
+        Kind::OptimizedOut => "<optimized out>".to_owned(),
+        Kind::Expired | Kind::Collected => "<no longer available>".to_owned(),
+        _ if value.value_type == ValueType::Sentinel => value.text(),
+        _ if !value.is_instance() => {
+            value.name.clone().unwrap_or_else(|| "<internal to the VM>".to_owned())
+        }
+        Kind::Int => value.as_int().map_or_else(|| value.text(), |int| format.int(int)),
+        Kind::Null | Kind::Bool | Kind::Double => value.text(),
+        Kind::String => string(value, format, level.string_length),
+        Kind::Simd => format!("{name}({})", value.text().trim_matches(['[', ']'])),
+        Kind::Type => value.name.clone().unwrap_or_else(|| name.to_owned()),
+        Kind::Closure => match &value.closure_function {
+            Some(function) => format!("Closure {}", function.qualified_name()),
+            None => "Closure".to_owned(),
+        },
+        Kind::StackTrace => {
+            let text = value.text();
+            let top = text.lines().next().unwrap_or_default().trim_start_matches("#0").trim();
+            format!("StackTrace({top}{})", if text.lines().count() > 1 { ", …" } else { "" })
+        }
+        Kind::ReceivePort | Kind::UserTag => {
+            match value.debug_name.as_deref().unwrap_or_default() {
+                "" => name.to_owned(),
+                label => format!("{name}({})", quoted(&label.encode_utf16().collect::<Vec<_>>())),
+            }
+        }
+        Kind::Record => "(…)".to_owned(),
+        Kind::List => sized("[", "]"),
+        _ if value.kind == Kind::Map || value.is_set() => sized("{", "}"),
+        Kind::PlainInstance => format!("{name}(…)"),
+        _ if Layout::of(value).is_some() => sized("[", "]"),
+        _ => format!("{name}(…)"),
+    }
+}
+
+fn string(value: &Value, format: Format, room: usize) -> String {
+    let all = value.value_as_string.as_ref().map_or(&[][..], |text| &text.0);
+    let mut shown = &all[..all.len().min(room)];
+    let is_cut = value.value_as_string_is_truncated || shown.len() < all.len();
+    // Half of a pair would read as a lone surrogate that the string does not have.
+    if let (true, [rest @ .., 0xD800..=0xDBFF]) = (is_cut, shown) {
+        shown = rest;
+    }
+    let text = if format.no_quotes { String::from_utf16_lossy(shown) } else { quoted(shown) };
+    match is_cut {
+        true => format!("{text}… ({})", value.length.unwrap_or(all.len() as u64)),
+        false => text,
+    }
+}
+
+struct Previewer<'a> {
+    node: &'a Rc<Node>,
+    format: Format,
+    depth: usize,
+    level: &'a Level,
+}
+
+impl Previewer<'_> {
+    /// `None` where the brief form says as much.
+    async fn detailed(&self) -> Result<Option<String>> {
+        let value = self.node.value();
+        if let Some(layout) = Layout::of(&value) {
+            let length = typed_data::length(self.node, layout).await?;
+            let bytes =
+                typed_data::read(self.node, layout, 0..length.min(self.level.items)).await?;
+            return Ok(Some(self.collection("[", layout.show(&bytes, self.format), length, "]")));
+        }
+        let has_contents = match value.kind {
+            Kind::List
+            | Kind::Map
+            | Kind::Set
+            | Kind::Record
+            | Kind::PlainInstance
+            | Kind::RegExp => true,
+            Kind::WeakReference | Kind::WeakProperty | Kind::MirrorReference => true,
+            _ => false,
+        };
+        if !has_contents || !value.is_instance() {
+            return Ok(None);
+        }
+        let instance = self.node.fetch(0..self.level.items).await?;
+        let length = instance.length.unwrap_or_default();
+        let name = type_name(&value);
+        Ok(Some(match value.kind {
+            Kind::Map => {
+                let entries = (0..).zip(&instance.associations);
+                let parts = entries
+                    .flat_map(|(at, e)| [(Slot::Key(at), &e.key), (Slot::Entry(at), &e.value)]);
+                let parts = self.nested(parts).await;
+                self.collection(
+                    "{",
+                    parts.chunks(2).map(|pair| pair.join(": ")).collect(),
+                    length,
+                    "}",
+                )
+            }
+            _ if value.kind == Kind::List || value.is_set() => {
+                let items = self.nested((0..).map(Slot::Element).zip(&instance.elements)).await;
+                let (open, close) = if value.is_set() { ("{", "}") } else { ("[", "]") };
+                self.collection(open, items, length, close)
+            }
+            Kind::RegExp => {
+                let pattern = value
+                    .pattern
+                    .as_deref()
+                    .map(|p| string(p, Format::default(), self.level.string_length));
+                let multi_line = if instance.is_multi_line { ", multiLine: true" } else { "" };
+                let case = if instance.is_case_sensitive == Some(false) {
+                    ", caseSensitive: false"
+                } else {
+                    ""
+                };
+                format!("RegExp({}{multi_line}{case})", pattern.unwrap_or_default())
+            }
+            Kind::WeakReference | Kind::WeakProperty | Kind::MirrorReference => {
+                let target = instance
+                    .target
+                    .iter()
+                    .chain(&instance.property_key)
+                    .map(|v| (Slot::WeakTarget, v));
+                let parts =
+                    target.chain(instance.property_value.iter().map(|v| (Slot::WeakValue, v)));
+                format!("{name}({})", self.nested(parts).await.join(": "))
+            }
+            Kind::Record => self.fields("", &instance).await,
+            _ => match self.well_known(&value, &instance).await? {
+                Some(text) => text,
+                None => self.fields(name, &instance).await,
+            },
+        }))
+    }
+
+    async fn fields(&self, name: &str, instance: &Instance) -> String {
+        let is_worth_showing = |field: &&crate::vm::BoundField| field.name() != "_stackTrace";
+        let all: Vec<_> =
+            instance.fields.iter().enumerate().filter(|(_, f)| is_worth_showing(f)).collect();
+        let shown = &all[..all.len().min(self.level.items as usize)];
+        let values =
+            self.nested(shown.iter().map(|(at, f)| (Slot::Field(*at, None), &f.value))).await;
+        let items = shown.iter().zip(values).map(|((_, field), text)| match field.name() {
+            position if name.is_empty() && position.starts_with('$') => text,
+            label => format!("{label}: {text}"),
+        });
+        let (text, _) = self.join(items.collect(), all.len() as u64);
+        let is_lone_position = name.is_empty() && all.len() == 1 && all[0].1.name() == "$1";
+        format!("{name}({text}{})", if is_lone_position { "," } else { "" })
+    }
+
+    /// Enums and the SDK's everyday classes, as people write them.
+    async fn well_known(&self, value: &Value, instance: &Instance) -> Result<Option<String>> {
+        let name = type_name(value);
+        let is_enum_field = |f: &&crate::vm::BoundField| {
+            f.name() == "_name" && f.decl.as_ref().is_some_and(|decl| decl.owner.name == "_Enum")
+        };
+        if let Some(field) = instance.fields.iter().find(is_enum_field) {
+            return Ok(Some(format!("{name}.{}", field.value.text())));
+        }
+        if !value.class.is_from_sdk() {
+            return Ok(None);
+        }
+        let inner = async |field: &str, depth| {
+            let at = instance.fields.iter().position(|f| f.name() == field)?;
+            let child =
+                self.node.child(Slot::Field(at, None), instance.fields[at].value.clone(), None);
+            Some(at_depth(child, self.format, depth).await)
+        };
+        let int = |field| instance.field(field).and_then(Value::as_int).unwrap_or_default();
+        Ok(match name {
+            "Future" => {
+                const HAS_VALUE: i64 = 8;
+                const HAS_ERROR: i64 = 16;
+                match int("_state") {
+                    state if state & (HAS_VALUE | HAS_ERROR) == 0 => {
+                        Some("Future(pending)".to_owned())
+                    }
+                    state if state & HAS_ERROR != 0 => inner("_resultOrListeners", self.depth)
+                        .await
+                        .map(|error| format!("Future({error})")),
+                    _ => inner("_resultOrListeners", self.depth + 1)
+                        .await
+                        .map(|v| format!("Future(value: {v})")),
+                }
+            }
+            "AsyncError" => {
+                inner("error", self.depth + 1).await.map(|error| format!("error: {error}"))
+            }
+            "Symbol" => instance.field("_name").map(|name| format!("#{}", name.text())),
+            // Views of views are rare, but nothing forbids a circle of them.
+            "UnmodifiableListView" => inner("_source", self.depth + 1).await,
+            "UnmodifiableMapView" => inner("_map", self.depth + 1).await,
+            "SendPort" | "Capability" | "ReceivePort" => Some(name.to_owned()),
+            // Printing takes quadratic time.
+            "BigInt" if int("_used") > 256 => {
+                Some(format!("BigInt(about {} bits)", int("_used") * 32))
+            }
+            "DateTime" | "Duration" | "Uri" | "BigInt" | "NoSuchMethodError" => {
+                Some(self.sdk_text().await?)
+            }
+            _ if (name.ends_with("Error") || name.ends_with("Exception"))
+                && instance.fields.iter().all(|field| prints_without_user_code(&field.value)) =>
+            {
+                Some(self.sdk_text().await?)
+            }
+            _ => None,
+        })
+    }
+
+    /// The first line of the SDK's own `toString`, which knows the program's time zone.
+    async fn sdk_text(&self) -> Result<String> {
+        let result = self.node.invoke("toString", &[]).await?;
+        let text = result.text();
+        let line = text.lines().next().unwrap_or_default();
+        let is_cut = result.value_as_string_is_truncated || line.len() < text.trim_end().len();
+        Ok(format!("{line}{}", if is_cut { "…" } else { "" }))
+    }
+
+    async fn nested<'v>(&self, items: impl Iterator<Item = (Slot, &'v Value)>) -> Vec<String> {
+        let mut opened = 0;
+        let previews = items.map(|(slot, value)| {
+            opened += usize::from(!value.is_scalar());
+            let depth = if value.is_scalar() || opened <= OPENED_ITEMS {
+                self.depth + 1
+            } else {
+                LEVELS.len()
+            };
+            at_depth(self.node.child(slot, value.clone(), None), self.format, depth)
+        });
+        join_all(previews).await
+    }
+
+    fn collection(&self, open: &str, items: Vec<String>, length: u64, close: &str) -> String {
+        match self.join(items, length) {
+            (text, true) => format!("{open}{text}{close}"),
+            (text, false) => format!("{open}{text}{close} ({length})"),
+        }
+    }
+
+    /// As many items as fit, and whether that is all `total` of them.
+    fn join(&self, mut items: Vec<String>, total: u64) -> (String, bool) {
+        let mut width = 0;
+        let fitting = items.iter().take_while(|item| {
+            width += item.chars().count() + 2;
+            width <= self.level.width
+        });
+        items.truncate(fitting.count().max(1));
+        let is_whole = items.len() as u64 >= total;
+        if !is_whole {
+            items.push("…".to_owned());
+        }
+        (items.join(", "), is_whole)
+    }
+}
+
+/// An SDK error's `toString` interpolates its fields, and so would call the user's.
+fn prints_without_user_code(field: &Value) -> bool {
+    const PLAIN: [&str; 5] = ["StackTrace", "OSError", "InternetAddress", "Uri", "Duration"];
+    field.is_scalar() || (field.class.is_from_sdk() && PLAIN.contains(&type_name(field)))
+}

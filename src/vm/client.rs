@@ -1,0 +1,388 @@
+//! JSON-RPC over the socket: many calls in flight, and a stream of events.
+
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+
+use futures_util::{SinkExt, StreamExt};
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::value::RawValue;
+use serde_json::{Value as Json, json};
+use tokio::sync::{mpsc, oneshot};
+use tokio_tungstenite::tungstenite::{Bytes, Message, Utf8Bytes};
+
+use super::socket::{self, Socket};
+use super::{Address, Error, Event, EventKind, IsolateRef, Result, parse_json};
+
+pub struct Vm {
+    address: RefCell<Address>,
+    version: Cell<(u32, u32)>,
+    /// `None` once the connection has closed.
+    outgoing: RefCell<Option<mpsc::UnboundedSender<Utf8Bytes>>>,
+    last_id: Cell<u64>,
+    pending: RefCell<BTreeMap<u64, Pending>>,
+    streams: RefCell<BTreeSet<&'static str>>,
+    tap: RefCell<Option<Tap>>,
+}
+
+type Tap = Box<dyn Fn(&str, &str)>;
+
+struct Pending {
+    method: String,
+    request: Utf8Bytes,
+    reply: oneshot::Sender<Result<Bytes>>,
+}
+
+/// What an old VM would ignore in silence. A missing RPC needs no entry: calling it tells.
+#[derive(Clone, Copy)]
+pub enum Feature {
+    EvaluationScope,
+    StackLimit,
+    ExtensionTypes,
+    /// An object id keeps its object alive.
+    StrongIds,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct VmInfo {
+    pub name: String,
+    pub version: String,
+    pub pid: u32,
+    pub start_time: i64,
+    pub isolates: Vec<IsolateRef>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Flag {
+    pub name: String,
+    pub comment: String,
+    pub modified: bool,
+    pub value_as_string: String,
+}
+
+#[derive(Deserialize)]
+struct Envelope<'a> {
+    id: Option<Json>,
+    #[serde(borrow)]
+    result: Option<&'a RawValue>,
+    #[serde(borrow)]
+    error: Option<&'a RawValue>,
+    #[serde(borrow)]
+    params: Option<&'a RawValue>,
+}
+
+impl Vm {
+    /// The channel of events closes when the connection does.
+    pub async fn connect(address: Address) -> Result<(Rc<Vm>, mpsc::Receiver<Event>)> {
+        #[derive(Deserialize)]
+        struct Version {
+            major: u32,
+            minor: u32,
+        }
+        let (socket, address) = socket::open(address).await?;
+        let (outgoing, requests) = mpsc::unbounded_channel();
+        let (event_sender, events) = mpsc::channel(64);
+        let vm = Rc::new(Vm {
+            address: RefCell::new(address.clone()),
+            version: Cell::default(),
+            outgoing: RefCell::new(Some(outgoing)),
+            last_id: Cell::new(0),
+            pending: RefCell::default(),
+            streams: RefCell::default(),
+            tap: RefCell::default(),
+        });
+        tokio::task::spawn_local(vm.clone().pump(socket, requests, event_sender));
+
+        let version = vm.call::<Version>("getVersion", json!({}));
+        let reason = match tokio::time::timeout(socket::HANDSHAKE_LIMIT, version).await {
+            Ok(Ok(Version { major, minor })) if major >= 3 => {
+                vm.version.set((major, minor));
+                return Ok((vm, events));
+            }
+            Ok(Ok(Version { major, minor })) => format!(
+                "the VM speaks service protocol {major}.{minor}, and dart-dap needs 3 or later. \
+                 Run the program with a newer Dart SDK."
+            ),
+            _ => socket::NOT_A_VM.to_owned(),
+        };
+        vm.close();
+        Err(socket::refusal(&address, &reason))
+    }
+
+    pub fn address(&self) -> Address {
+        self.address.borrow().clone()
+    }
+
+    pub fn protocol(&self) -> (u32, u32) {
+        self.version.get()
+    }
+
+    pub fn has(&self, feature: Feature) -> bool {
+        self.protocol()
+            >= match feature {
+                Feature::EvaluationScope => (3, 7),
+                Feature::StackLimit => (3, 42),
+                Feature::ExtensionTypes => (4, 11),
+                Feature::StrongIds => (4, 16),
+            }
+    }
+
+    /// Shows each message, with an arrow for its direction, to `tap`.
+    pub fn set_tap(&self, tap: Option<Tap>) {
+        self.tap.replace(tap);
+    }
+
+    /// Sends at once, not when first polled, so calls reach the VM in the order they were made.
+    pub fn call<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        params: Json,
+    ) -> impl Future<Output = Result<T>> + use<T> {
+        let (method, replied) = (method.to_owned(), self.send(method, params));
+        async move {
+            let result = replied.await?;
+            refuse_sentinel(&result)?;
+            decode(method, &result)
+        }
+    }
+
+    /// As `call`, but a sentinel is a result like any other.
+    pub async fn call_verbatim(&self, method: &str, params: Json) -> Result<Json> {
+        decode(method.to_owned(), &self.send(method, params).await?)
+    }
+
+    fn send(&self, method: &str, params: Json) -> impl Future<Output = Result<Bytes>> + use<> {
+        let id = self.last_id.get() + 1;
+        self.last_id.set(id);
+        let request = json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": params });
+        let (reply, replied) = oneshot::channel();
+        self.submit(
+            id,
+            Pending { method: method.to_owned(), request: request.to_string().into(), reply },
+        );
+        async move { replied.await.map_err(|_| Error::Closed)? }
+    }
+
+    /// A call whose result says no more than that it worked.
+    pub fn command(&self, method: &str, params: Json) -> impl Future<Output = Result<()>> + use<> {
+        let call = self.call::<IgnoredAny>(method, params);
+        async move { call.await.map(drop) }
+    }
+
+    pub async fn info(&self) -> Result<VmInfo> {
+        self.call("getVM", json!({})).await
+    }
+
+    pub async fn listen(&self, stream: &'static str) -> Result<()> {
+        self.streams.borrow_mut().insert(stream);
+        match self.command("streamListen", json!({ "streamId": stream })).await {
+            Err(error) if error.has_code(Error::ALREADY_SUBSCRIBED) => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    pub async fn stop_listening(&self, stream: &'static str) -> Result<()> {
+        self.streams.borrow_mut().remove(stream);
+        match self.command("streamCancel", json!({ "streamId": stream })).await {
+            Err(error) if error.has_code(Error::NOT_SUBSCRIBED) => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    pub async fn flags(&self) -> Result<Vec<Flag>> {
+        #[derive(Deserialize)]
+        struct FlagList {
+            flags: Vec<Flag>,
+        }
+        Ok(self.call::<FlagList>("getFlagList", json!({})).await?.flags)
+    }
+
+    pub async fn is_flag_on(&self, name: &str) -> Result<bool> {
+        Ok(self
+            .flags()
+            .await?
+            .iter()
+            .any(|flag| flag.name == name && flag.value_as_string == "true"))
+    }
+
+    pub async fn set_flag(&self, name: &str, value: &str) -> Result<()> {
+        // A refusal is a result of type `Error`, not an RPC error.
+        let result: Json = self.call("setFlag", json!({ "name": name, "value": value })).await?;
+        match result["message"].as_str() {
+            Some(details) => Err(Error::Rpc { code: 0, details: details.to_owned() }),
+            None => Ok(()),
+        }
+    }
+
+    /// Fails every pending call. Requests already queued still go out.
+    pub fn close(&self) {
+        self.outgoing.take();
+        self.pending.take();
+    }
+
+    fn submit(&self, id: u64, call: Pending) {
+        if let Some(outgoing) = &*self.outgoing.borrow() {
+            self.trace("==>", &call.request);
+            if outgoing.send(call.request.clone()).is_ok() {
+                self.pending.borrow_mut().insert(id, call);
+            }
+        }
+    }
+
+    fn trace(&self, arrow: &str, message: &str) {
+        tracing::trace!("vm {arrow} {message}");
+        if let Some(tap) = &*self.tap.borrow() {
+            tap(arrow, message);
+        }
+    }
+
+    async fn pump(
+        self: Rc<Self>,
+        mut socket: Socket,
+        mut requests: mpsc::UnboundedReceiver<Utf8Bytes>,
+        events: mpsc::Sender<Event>,
+    ) {
+        while let Some(dds_uri) = self.exchange(socket, &mut requests, &events).await {
+            match self.hand_over(&dds_uri, &mut requests).await {
+                Ok(reopened) => socket = reopened,
+                Err(error) => {
+                    tracing::warn!("{error}");
+                    break;
+                }
+            }
+            let _ = events.send(Event { kind: EventKind::Reconnected, ..Event::default() }).await;
+        }
+        self.close();
+    }
+
+    /// Runs until the socket ends, or until DDS takes over at the URI that this returns.
+    async fn exchange(
+        &self,
+        socket: Socket,
+        requests: &mut mpsc::UnboundedReceiver<Utf8Bytes>,
+        events: &mpsc::Sender<Event>,
+    ) -> Option<String> {
+        let (mut sink, mut stream) = socket.split();
+        let write = async {
+            while let Some(request) = requests.recv().await {
+                let mut sent = sink.feed(Message::Text(request)).await;
+                if sent.is_ok() && requests.is_empty() {
+                    sent = sink.flush().await;
+                }
+                if sent.is_err() {
+                    // What the VM sent last is still to be read, and may be a hand-over.
+                    return std::future::pending().await;
+                }
+            }
+            let _ = sink.close().await;
+        };
+        let read = async {
+            loop {
+                let text = match stream.next().await? {
+                    Ok(Message::Text(text)) => text,
+                    Ok(_) => continue,
+                    Err(tokio_tungstenite::tungstenite::Error::Capacity(cause)) => {
+                        tracing::error!("the VM sent a message over the size limit: {cause}");
+                        return None;
+                    }
+                    Err(_) => return None,
+                };
+                match self.receive(&text) {
+                    Some(event) if event.kind == EventKind::DartDevelopmentServiceConnected => {
+                        return event.uri;
+                    }
+                    // With nobody listening, replies must still be read.
+                    Some(event) => drop(events.send(event).await),
+                    None => {}
+                }
+            }
+        };
+        tokio::select! {
+            () = write => None,
+            dds_uri = read => dds_uri,
+        }
+    }
+
+    async fn hand_over(
+        &self,
+        dds_uri: &str,
+        requests: &mut mpsc::UnboundedReceiver<Utf8Bytes>,
+    ) -> Result<Socket> {
+        let (socket, address) = socket::open(socket::follow(&self.address(), dds_uri)?).await?;
+        self.address.replace(address);
+        while requests.try_recv().is_ok() {}
+        let unanswered = self.pending.take();
+        for stream in self.streams.borrow().iter() {
+            drop(self.command("streamListen", json!({ "streamId": stream })));
+        }
+        // The VM may have acted on these already, so only what is harmless twice is repeated.
+        for (id, call) in unanswered {
+            let harmless = ["get", "lookup", "set", "stream", "addBreakpoint", "removeBreakpoint"];
+            if harmless.iter().any(|prefix| call.method.starts_with(prefix)) {
+                self.submit(id, call);
+            }
+        }
+        Ok(socket)
+    }
+
+    fn receive(&self, text: &Utf8Bytes) -> Option<Event> {
+        #[derive(Deserialize)]
+        #[serde(rename_all = "camelCase")]
+        struct Notification {
+            stream_id: String,
+            event: Event,
+        }
+        self.trace("<==", text);
+        let ignore = |cause: &serde_json::Error| tracing::warn!("ignoring a VM message: {cause}");
+        let envelope: Envelope = serde_json::from_str(text).inspect_err(ignore).ok()?;
+        if let Some(params) = envelope.params {
+            let Notification { stream_id, event } =
+                parse_json(params.get().as_bytes()).inspect_err(ignore).ok()?;
+            return Some(Event { stream: stream_id, ..event });
+        }
+        let id = envelope.id?;
+        let id = id.as_u64().or_else(|| id.as_str()?.parse().ok())?;
+        let call = self.pending.borrow_mut().remove(&id)?;
+        let _ = call.reply.send(match (envelope.error, envelope.result) {
+            (Some(error), _) => Err(rpc_error(call.method, error)),
+            (None, Some(result)) => {
+                Ok(AsRef::<Bytes>::as_ref(text).slice_ref(result.get().as_bytes()))
+            }
+            (None, None) => Ok(Bytes::from_static(b"null")),
+        });
+        None
+    }
+}
+
+fn rpc_error(method: String, error: &RawValue) -> Error {
+    let error: Json = parse_json(error.get().as_bytes()).unwrap_or_default();
+    let details = error["data"]["details"].as_str().or(error["message"].as_str());
+    match error["code"].as_i64().unwrap_or_default() {
+        Error::METHOD_NOT_FOUND => Error::Unsupported(method),
+        code => Error::Rpc { code, details: details.unwrap_or("The VM refused.").to_owned() },
+    }
+}
+
+fn refuse_sentinel(result: &[u8]) -> Result<()> {
+    #[derive(Deserialize)]
+    struct Head<'a> {
+        r#type: &'a str,
+        kind: &'a str,
+    }
+    // Sentinels are tiny, so large results are spared a second parse.
+    if result.len() < 512 {
+        match serde_json::from_slice(result) {
+            Ok(Head { r#type: "Sentinel", kind: "Expired" }) => return Err(Error::Expired),
+            Ok(Head { r#type: "Sentinel", kind: "Collected" }) => return Err(Error::Collected),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn decode<T: DeserializeOwned>(method: String, result: &[u8]) -> Result<T> {
+    parse_json(result).map_err(|cause| Error::Malformed { method, cause: cause.to_string() })
+}

@@ -1,0 +1,319 @@
+//! The program's structure as the VM describes it: isolates, libraries, classes and frames.
+
+use serde::Deserialize;
+
+use super::{DartString, Event, Value};
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct IsolateRef {
+    pub id: String,
+    pub name: String,
+    pub is_system_isolate: bool,
+    pub isolate_group_id: Option<String>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct IsolateInfo {
+    pub name: String,
+    pub runnable: Option<bool>,
+    pub pause_event: Event,
+    pub pause_on_exit: bool,
+    pub live_ports: u64,
+    /// What ended the isolate.
+    pub error: Option<Value>,
+    pub root_lib: Option<LibraryRef>,
+    pub libraries: Vec<LibraryRef>,
+    #[serde(rename = "extensionRPCs")]
+    pub extension_rpcs: Vec<String>,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default)]
+pub struct LibraryRef {
+    pub id: String,
+    pub uri: String,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct Library {
+    pub dependencies: Vec<Dependency>,
+    pub scripts: Vec<ScriptRef>,
+    pub variables: Vec<Field>,
+    pub functions: Vec<FunctionRef>,
+    pub classes: Vec<ClassRef>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Dependency {
+    pub is_import: bool,
+    pub prefix: Option<String>,
+    pub target: LibraryRef,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default)]
+pub struct ScriptRef {
+    pub id: String,
+    pub uri: String,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Script {
+    pub library: LibraryRef,
+    pub source: Option<DartString>,
+    /// Each row is a line number, then pairs of token position and column.
+    pub token_pos_table: Vec<Vec<i64>>,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Location {
+    pub script: ScriptRef,
+    pub token_pos: i64,
+    pub end_token_pos: Option<i64>,
+    pub line: Option<i64>,
+    pub column: Option<i64>,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default)]
+pub struct ClassRef {
+    pub id: String,
+    pub name: String,
+    pub library: Option<LibraryRef>,
+}
+
+impl ClassRef {
+    pub fn is_from_sdk(&self) -> bool {
+        self.library.as_ref().is_some_and(|library| library.uri.starts_with("dart:"))
+    }
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct Class {
+    pub id: String,
+    pub name: String,
+    pub library: LibraryRef,
+    #[serde(rename = "super")]
+    pub superclass: Option<ClassRef>,
+    pub interfaces: Vec<TypeRef>,
+    pub fields: Vec<Field>,
+    pub functions: Vec<FunctionRef>,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct TypeRef {
+    pub name: String,
+    pub type_class: Option<ClassRef>,
+}
+
+/// The library, class or function that a declaration stands in.
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default)]
+pub struct Owner {
+    #[serde(rename = "type")]
+    owner_type: OwnerType,
+    pub id: String,
+    pub name: String,
+    uri: Option<String>,
+    library: Option<LibraryRef>,
+    owner: Option<Box<Owner>>,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]
+enum OwnerType {
+    #[serde(rename = "@Class")]
+    Class,
+    #[serde(rename = "@Function")]
+    Function,
+    #[default]
+    #[serde(other)]
+    Library,
+}
+
+impl Owner {
+    fn outwards(&self) -> impl Iterator<Item = &Owner> {
+        std::iter::successors(Some(self), |owner| owner.owner.as_deref())
+    }
+
+    pub fn class(&self) -> Option<&Owner> {
+        self.outwards().find(|owner| owner.owner_type == OwnerType::Class)
+    }
+
+    /// `None` on VMs whose class references do not name their library.
+    pub fn library(&self) -> Option<LibraryRef> {
+        self.outwards().find_map(|owner| match &owner.uri {
+            Some(uri) => Some(LibraryRef { id: owner.id.clone(), uri: uri.clone() }),
+            None => owner.library.clone(),
+        })
+    }
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Field {
+    pub id: String,
+    pub name: String,
+    pub owner: Owner,
+    pub declared_type: TypeRef,
+    #[serde(rename = "static")]
+    pub is_static: bool,
+    #[serde(rename = "final")]
+    pub is_final: bool,
+    #[serde(rename = "const")]
+    pub is_const: bool,
+    pub static_value: Option<Box<Value>>,
+    pub location: Option<Location>,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default)]
+pub struct FunctionRef {
+    pub id: String,
+    pub name: String,
+    pub owner: Owner,
+    #[serde(rename = "static")]
+    pub is_static: bool,
+    #[serde(rename = "abstract")]
+    pub is_abstract: bool,
+    pub location: Option<Location>,
+    /// The VM's own spelling, such as `get:_size@123`, where it differs from `name`.
+    #[serde(rename = "_vmName")]
+    pub vm_name: Option<String>,
+    #[serde(rename = "_kind")]
+    kind: FunctionKind,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]
+enum FunctionKind {
+    GetterFunction,
+    #[serde(alias = "ImplicitSetter", alias = "ImplicitStaticGetter", alias = "ImplicitGetter")]
+    #[serde(alias = "MethodExtractor", alias = "FieldInitializer")]
+    #[serde(alias = "DynamicInvocationForwarder", alias = "NoSuchMethodDispatcher")]
+    #[serde(rename = "InvokeFieldDispatcher")]
+    Generated,
+    #[default]
+    #[serde(other)]
+    Written,
+}
+
+impl FunctionRef {
+    pub fn is_getter(&self) -> bool {
+        self.kind == FunctionKind::GetterFunction
+    }
+
+    /// Made by the VM, as a field's accessors are.
+    pub fn is_generated(&self) -> bool {
+        self.kind == FunctionKind::Generated
+    }
+
+    /// Dart 2.17 moves the body of an async function or a generator into a closure.
+    pub fn is_rewritten_body(&self) -> bool {
+        is_rewritten_body(&self.name)
+    }
+
+    /// As a stack trace has it: `Cart.total.<anonymous closure>`.
+    pub fn qualified_name(&self) -> String {
+        let owners = self.owner.outwards().filter(|owner| owner.owner_type != OwnerType::Library);
+        let mut parts = vec![self.name.as_str()];
+        for owner in owners {
+            // A constructor's name already starts with its class.
+            let is_repeated = owner.owner_type == OwnerType::Class
+                && parts.last().is_some_and(|inner| inner.split('.').next() == Some(&owner.name));
+            if !is_repeated {
+                parts.push(&owner.name);
+            }
+        }
+        parts.retain(|part| !is_rewritten_body(part));
+        parts.reverse();
+        parts.join(".")
+    }
+}
+
+fn is_rewritten_body(name: &str) -> bool {
+    matches!(name, "async_op" | "sync_op" | "sync_op_gen")
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Stack {
+    pub frames: Vec<Frame>,
+    pub async_causal_frames: Option<Vec<Frame>>,
+    pub messages: Vec<serde::de::IgnoredAny>,
+    pub truncated: bool,
+    /// The limit that it was fetched with.
+    #[serde(skip)]
+    pub depth_asked: usize,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default)]
+pub struct Frame {
+    pub kind: FrameKind,
+    pub function: Option<FunctionRef>,
+    pub code: Option<CodeRef>,
+    pub location: Option<Location>,
+    pub vars: Vec<Variable>,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]
+pub enum FrameKind {
+    #[default]
+    Regular,
+    AsyncSuspensionMarker,
+    /// A function that awaits the one above it, and is not on the real stack.
+    #[serde(other)]
+    Awaiting,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default)]
+pub struct CodeRef {
+    pub id: String,
+    pub name: String,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Variable {
+    pub name: String,
+    pub value: Value,
+    pub declaration_token_pos: Option<i64>,
+}
+
+#[derive(Debug, Default, Clone, Deserialize)]
+#[serde(default)]
+pub struct Breakpoint {
+    pub id: String,
+    pub resolved: bool,
+    pub location: Location,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct SourceReport {
+    pub ranges: Vec<SourceRange>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct SourceRange {
+    pub start_pos: i64,
+    pub end_pos: i64,
+    pub possible_breakpoints: Vec<i64>,
+    pub coverage: Coverage,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct Coverage {
+    pub hits: Vec<i64>,
+    pub misses: Vec<i64>,
+}

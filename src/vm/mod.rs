@@ -1,0 +1,25 @@
+//! A client for the Dart VM Service. Knows nothing of DAP.
+
+mod address;
+mod client;
+mod code;
+mod error;
+mod event;
+mod isolate;
+mod ring;
+mod socket;
+mod text;
+mod value;
+
+pub use address::Address;
+pub use client::{Feature, Vm};
+pub use code::{
+    Breakpoint, Class, ClassRef, Field, Frame, FrameKind, FunctionRef, IsolateInfo, IsolateRef,
+    Library, LibraryRef, Location, Script, ScriptRef, SourceReport, Stack, Variable,
+};
+pub use error::{Error, Result};
+pub use event::{Event, EventKind, LogRecord};
+pub use isolate::{Isolate, PauseMode, Step, Target};
+pub use ring::KeptId;
+pub use text::{DartString, parse_json};
+pub use value::{Association, BoundField, Instance, Kind, Value, ValueType};
