@@ -15,12 +15,12 @@ use crate::{complain, logging, session, trace};
 #[command(version)]
 struct Cli {
     /// Write the log here, and not to stderr
-    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(long, global = true, env = "DART_DAP_LOG_FILE", value_name = "FILE")]
     log_file: Option<PathBuf>,
 
     /// off, error, warn, debug (adds DAP messages) or trace (adds VM messages)
     /// [default: warn, or debug with --log-file]
-    #[arg(long, global = true, value_name = "LEVEL")]
+    #[arg(long, global = true, env = "DART_DAP_LOG_LEVEL", value_name = "LEVEL")]
     log_level: Option<LevelFilter>,
 
     #[command(subcommand)]

@@ -4,8 +4,7 @@ use std::collections::HashSet;
 
 use crate::dap::SetExceptionBreakpointsArguments;
 use crate::error::{Result, bail};
-use crate::sources::Program;
-use crate::values::syntax::is_name_char;
+use crate::sources::{Program, is_name_char};
 use crate::vm::{PauseMode, Value};
 
 #[derive(Clone)]

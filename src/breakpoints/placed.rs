@@ -6,6 +6,7 @@ use std::rc::Rc;
 use futures_util::future::join_all;
 use serde_json::json;
 
+use super::locations::next_line_with_code;
 use super::wanted::Status;
 use super::{Breakpoints, Place, Wanted, find_functions};
 use crate::error::{Error, Result, error};
@@ -195,9 +196,18 @@ impl Placed {
             Origin::User => None,
             _ => Some(self.program.script(&script.id).await?.library.id.clone()),
         };
-        match isolate.call(method, params).await {
+        let mut outcome = isolate.call(method, params.clone()).await;
+        let is_refused = |error: &vm::Error| error.has_code(vm::Error::CANNOT_ADD_BREAKPOINT);
+        // Older VMs move a breakpoint off a blank line by themselves.
+        if outcome.as_ref().is_err_and(is_refused)
+            && let Some(next) = next_line_with_code(&self.program, &script.id, line).await?
+        {
+            (params["line"], params["column"]) = (json!(next), json!(null));
+            outcome = isolate.call(method, params).await;
+        }
+        match outcome {
             Ok(breakpoint) => Ok(VmCopy { breakpoint, foreign_library }),
-            Err(error) if error.has_code(vm::Error::CANNOT_ADD_BREAKPOINT) => {
+            Err(error) if is_refused(&error) => {
                 Err(error!("There is no code to stop at here. Move the breakpoint to a statement."))
             }
             Err(error) => Err(error.into()),

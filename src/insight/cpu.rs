@@ -149,7 +149,7 @@ impl Profiler {
             }
             Err(vm::Error::Collected) => {}
             Err(error) => {
-                drop(profile.warnings.insert(format!("Samples of {name} are missing: {error}")))
+                profile.warnings.extend([format!("Samples of {name} are missing: {error}")])
             }
         }
     }

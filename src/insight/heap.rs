@@ -95,6 +95,8 @@ impl Census {
 async fn release_ids(program: &Program) -> Result<()> {
     const IDS_PER_CALL: u64 = 1_024;
     if !program.isolate.vm.has(Feature::StrongIds) {
+        // Here the danger is the opposite: a renewal anchors what the user still looks at.
+        program.isolate.spend(u64::MAX).await;
         return Ok(());
     }
     let catalog = program.catalog().await?;
@@ -186,6 +188,7 @@ pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
     }
     let params = json!({ "targetId": node.live_id().await?, "limit": LONGEST });
     stop.program.isolate.spend(2 * LONGEST as u64).await;
+    stop.program.isolate.release_anchor().await;
     let path: Path = stop.program.isolate.call("getRetainingPath", params).await?;
     if path.elements.is_empty() {
         return Ok(RetainingPath { steps: Vec::new(), root: None });

@@ -35,12 +35,17 @@ impl Observer for Insight {
         self.io.starting(thread).boxed_local()
     }
 
+    fn stopped(&self, thread: &Thread) {
+        self.streams.flush_timeline(&thread.program.isolate.vm);
+    }
+
     fn has_work_at_exit(&self) -> bool {
         self.coverage.is_wanted_at_exit.get()
     }
 
     fn ending<'a>(&'a self, thread: &'a Rc<Thread>, is_last: bool) -> LocalBoxFuture<'a, ()> {
         async move {
+            self.stopped(thread);
             self.io.ending(thread).await;
             self.cpu.poll(thread).await;
             if is_last

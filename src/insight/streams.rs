@@ -21,7 +21,7 @@ impl Printed {
             recorded.retain(|name| name != "Dart");
             recorded.extend(on.then(|| "Dart".to_owned()));
             vm.command("setVMTimelineFlags", json!({ "recordedStreams": recorded })).await?;
-            self.flush_timeline(vm).await;
+            self.flush_timeline(vm);
         }
         if on {
             self.0.borrow_mut().insert(stream);
@@ -36,11 +36,14 @@ impl Printed {
     }
 
     /// The VM sends timeline events in blocks of 64; reading the timeline sends the unfinished one.
-    pub async fn flush_timeline(&self, vm: &Vm) {
+    pub fn flush_timeline(&self, vm: &Vm) {
         if self.0.borrow().contains("Timeline") {
-            let _ = vm
-                .command("getVMTimeline", json!({ "timeOriginMicros": 0, "timeExtentMicros": 0 }))
-                .await;
+            drop(
+                vm.command(
+                    "getVMTimeline",
+                    json!({ "timeOriginMicros": 0, "timeExtentMicros": 0 }),
+                ),
+            );
         }
     }
 

@@ -48,9 +48,10 @@ pub struct Policy {
     pub shares_control: Rc<Cell<bool>>,
 }
 
-/// Work for the moments when an isolate is held at its start and at its end.
+/// Work for the moments when an isolate is held: at its start, at a stop and at its end.
 pub trait Observer {
     fn starting<'a>(&'a self, thread: &'a Rc<Thread>) -> LocalBoxFuture<'a, ()>;
+    fn stopped(&self, thread: &Thread);
     fn has_work_at_exit(&self) -> bool;
     /// `is_last` says that no other isolate is left to speak for this one's code.
     fn ending<'a>(&'a self, thread: &'a Rc<Thread>, is_last: bool) -> LocalBoxFuture<'a, ()>;
@@ -247,13 +248,6 @@ impl Controller {
             self.paused_on_exit_before = info.pause_on_exit;
             self.reconcile().await?;
         }
-        if self.services().policy.is_attach {
-            for rpc in &info.extension_rpcs {
-                let body =
-                    json!({ "extensionRPC": rpc, "isolateId": self.thread.program.isolate.id });
-                self.services().editor.event("dart.serviceExtensionAdded", body);
-            }
-        }
         let pause = info.pause_event;
         let is_shown = matches!(&self.state, State::Stopped { pause: shown, .. } if shown.timestamp == pause.timestamp);
         if pause.kind.is_pause()
@@ -278,6 +272,11 @@ impl Controller {
         let (_, catalog) = tokio::try_join!(set_mode, program.catalog())?;
         threads.first_ready.cancel();
         if !self.thread.is_ready.replace(true) && self.is_main {
+            // Those registered before the isolate became runnable, or before we came, had no event.
+            for rpc in &catalog.extensions {
+                let body = json!({ "extensionRPC": rpc, "isolateId": program.isolate.id });
+                services.editor.event("dart.serviceExtensionAdded", body);
+            }
             if let Some(root) =
                 catalog.root.as_ref().and_then(|root| services.locator.path(&root.uri))
             {
@@ -360,6 +359,7 @@ impl Controller {
         self.state = State::Running { stepper, wants_pause: false };
         if let Some(stop) = self.thread.stop.take() {
             stop.ended.cancel();
+            stop.program.isolate.is_stopped.set(false);
             self.services().inspector.drop_ended();
         }
     }

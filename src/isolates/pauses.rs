@@ -75,8 +75,10 @@ impl Controller {
     }
 
     async fn present(&mut self, stop: Rc<Stop>, pause: Box<Event>, reason: Reason) {
+        self.services().observer.stopped(&self.thread);
         self.services().output.flush().await;
         self.thread.stop.replace(Some(stop.clone()));
+        stop.program.isolate.is_stopped.set(true);
         self.state = State::Stopped { stop, pause };
         let mut body = json!({
             "reason": reason.name,

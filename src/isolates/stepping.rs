@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::is_steppable;
 use crate::config::Settings;
-use crate::sources::{Origin, Program};
+use crate::sources::{Origin, Program, is_name_char};
 use crate::stack::Stop;
 use crate::vm::{Event, Frame, Step};
 
@@ -239,9 +239,8 @@ async fn is_leaving_async(program: &Program, frame: &Frame) -> Option<bool> {
         let is_own = head.matches('{').count() == head.matches('}').count() && !head.contains("=>");
         (is_own && (body.starts_with('{') || body.starts_with("=>"))).then_some(body)
     })?;
-    let is_return = after
-        .strip_prefix("return")
-        .is_some_and(|rest| !rest.starts_with(crate::values::syntax::is_name_char));
+    let is_return =
+        after.strip_prefix("return").is_some_and(|rest| !rest.starts_with(is_name_char));
     Some(
         is_return
             || after == "}"

@@ -127,7 +127,7 @@ impl Session {
             let thread = self.debuggee()?.threads.of_isolate(&frame.scope.stop.program.isolate.id);
             match thread.zip(frame.index.filter(|_| frame.can_restart)) {
                 Some((thread, index)) => Ok((thread, frame.scope.stop, index)),
-                None => bail!("This frame cannot be restarted: the VM can rewind only to a caller that is still on the stack, so not past an `await` or a `yield`."),
+                None => bail!("This frame cannot be restarted: the VM can repeat only a call by name whose caller is still on the stack. Restart a frame further down."),
             }
         });
         match target {

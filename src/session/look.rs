@@ -72,7 +72,11 @@ impl Session {
             let mut stack_frames = Vec::new();
             for (at, row) in rows.iter().enumerate().take(end.unwrap_or(usize::MAX)).skip(start) {
                 let may_dim = at > 0 || (has_user_frame && !stop.is_deliberate);
-                stack_frames.push(self.stack_frame(&stop, row, may_dim).await?);
+                let can_restart = match rows.get(at + 1) {
+                    Some(caller) => stack::can_restart(&stop.program, row, caller).await,
+                    None => false,
+                };
+                stack_frames.push(self.stack_frame(&stop, row, may_dim, can_restart).await?);
             }
             // Without a total, an editor asks for more until a page comes back short.
             body(dap::StackTraceResponse {
@@ -95,6 +99,7 @@ impl Session {
         stop: &Rc<Stop>,
         row: &Row<'_>,
         may_dim: bool,
+        can_restart: bool,
     ) -> Result<dap::StackFrame> {
         let (program, conventions) = (&stop.program, self.editor.conventions());
         let scope = match row.index {
@@ -118,13 +123,13 @@ impl Session {
         Ok(dap::StackFrame {
             id: self
                 .inspector
-                .add_frame(FrameHandle { scope, index: row.index, can_restart: row.can_restart })
+                .add_frame(FrameHandle { scope, index: row.index, can_restart })
                 .into(),
             name: row.name(),
             line: position.map_or(0, |at| conventions.line_out(at.line)),
             column: position.map_or(0, |at| conventions.column_out(at.column)),
             source,
-            can_restart: Some(row.can_restart),
+            can_restart: Some(can_restart),
             instruction_pointer_reference: entry.map(|address| format!("{address:#x}")),
             presentation_hint: match row.is_gap() {
                 true => Some(StackFramePresentationHint::Label),

@@ -9,13 +9,15 @@ use serde::Deserialize;
 use serde_json::json;
 use url::Url;
 
-use super::{Locator, Origin, SourceKey};
+use super::{Locator, Origin, SourceKey, is_name_char};
 use crate::vm::{self, Isolate, Library, LibraryRef, ScriptRef};
 
 pub struct Catalog {
     pub root: Option<LibraryRef>,
     pub libraries: Vec<LibraryRef>,
     pub scripts: Vec<ScriptRef>,
+    /// The service extensions that the isolate had when this was read.
+    pub extensions: Vec<String>,
     by_key: HashMap<SourceKey, Vec<usize>>,
     extension_types: OnceCell<Option<String>>,
 }
@@ -46,7 +48,14 @@ impl Catalog {
             by_key.entry(key).or_default().push(index);
         }
         let (root, libraries) = (info.root_lib, info.libraries);
-        Ok(Catalog { root, libraries, scripts, by_key, extension_types: OnceCell::new() })
+        Ok(Catalog {
+            root,
+            libraries,
+            scripts,
+            extensions: info.extension_rpcs,
+            by_key,
+            extension_types: OnceCell::new(),
+        })
     }
 
     /// A program can load one file under several URIs, and then has several copies of its code.
@@ -73,10 +82,9 @@ impl Catalog {
             }
             Some(declarations)
         });
-        declarations.as_ref().is_none_or(|text| {
-            text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '$')
-                .any(|word| word == member)
-        })
+        declarations
+            .as_ref()
+            .is_none_or(|text| text.split(|c| !is_name_char(c)).any(|word| word == member))
     }
 }
 

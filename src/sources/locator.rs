@@ -247,10 +247,10 @@ impl Locator {
 
     fn learn_spelling(&self, spelled: &Path) {
         let mut spellings = self.spellings.borrow_mut();
-        // Outer folders go last, and only fill gaps: they say less about how the editor spells.
+        // A file's latest spelling holds, and a folder's first, which is the launch configuration's.
         for (depth, ancestor) in spelled.ancestors().enumerate() {
             let Ok(real) = dunce::canonicalize(ancestor) else { continue };
-            if depth == 0 || !spellings.contains_key(&real) {
+            if (depth == 0 && real.is_file()) || !spellings.contains_key(&real) {
                 spellings.insert(real, ancestor.to_owned());
             }
         }

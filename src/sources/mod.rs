@@ -9,4 +9,4 @@ mod text;
 pub use catalog::Catalog;
 pub use locator::{Locator, Origin, SourceKey};
 pub use program::{CodeCache, Program};
-pub use text::{Position, ScriptText};
+pub use text::{Position, ScriptText, is_name_char};

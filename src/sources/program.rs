@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::rc::Rc;
 
+use serde_json::json;
 use tokio::sync::OnceCell;
 
 use super::{Catalog, Locator, Origin, Position, ScriptText};
@@ -70,7 +71,19 @@ impl Program {
     }
 
     pub async fn library(&self, id: &str) -> vm::Result<Rc<Library>> {
-        self.cache.libraries.get(id, self.isolate.object(id)).await
+        let fetch = async {
+            let library: Library = self.isolate.object(id).await?;
+            let is_bare = library.functions.is_empty() && library.variables.is_empty();
+            let Some(script) = library.scripts.first().filter(|_| is_bare) else {
+                return Ok(library);
+            };
+            // The VM lists top-level members only once it has needed one. A report on no code
+            // at all makes it load them.
+            let report = json!({ "reports": [], "scriptId": script.id, "tokenPos": 0, "endTokenPos": 0, "forceCompile": true });
+            self.isolate.command("getSourceReport", report).await?;
+            self.isolate.object(id).await
+        };
+        self.cache.libraries.get(id, fetch).await
     }
 
     pub async fn class(&self, id: &str) -> vm::Result<Rc<Class>> {

@@ -16,6 +16,10 @@ impl Position {
     }
 }
 
+pub fn is_name_char(c: char) -> bool {
+    c.is_ascii_alphanumeric() || c == '_' || c == '$'
+}
+
 pub struct ScriptText {
     pub library: LibraryRef,
     pub source: Option<DartString>,

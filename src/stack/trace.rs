@@ -6,7 +6,6 @@ pub struct Row<'a> {
     pub frame: &'a Frame,
     /// Its place on the real stack. A frame that only awaits has none, and so no variables.
     pub index: Option<usize>,
-    pub can_restart: bool,
 }
 
 impl Row<'_> {
@@ -40,27 +39,10 @@ pub fn rows(stack: &Stack) -> Vec<Row<'_>> {
             .flatten()
             .map(|(index, _)| index);
         next_real = index.map_or(next_real, |index| index + 1);
-        rows.push(Row { frame, index, can_restart: false });
+        rows.push(Row { frame, index });
     }
     if !stack.truncated && rows.last().is_some_and(Row::is_gap) {
         rows.pop();
     }
-    // Restarting rewinds to the caller, which calls again. That rules out a frame that the event
-    // loop or an iterator resumed, and everything beneath it.
-    for at in 1..rows.len() {
-        let caller = &rows[at];
-        let resumes =
-            caller.name().contains("SyncStarIterator") || caller.name().contains("SyncIterator");
-        let is_body = rows[at - 1].frame.function.as_ref().is_some_and(|f| f.is_rewritten_body());
-        if caller.index.is_none() || resumes || is_body || is_optimized(caller.frame) {
-            break;
-        }
-        rows[at - 1].can_restart = true;
-    }
     rows
-}
-
-/// An optimized caller may no longer hold the arguments that it would have to pass again.
-fn is_optimized(frame: &Frame) -> bool {
-    frame.vars.iter().any(|variable| variable.value.kind == crate::vm::Kind::OptimizedOut)
 }

@@ -330,7 +330,10 @@ impl Lister<'_> {
 
     async fn elements(&self, node: &Rc<Node>, range: Range<u64>) -> Result<Vec<Variable>> {
         let instance = node.fetch(range.clone()).await?;
-        let types = type_arguments(node, &instance);
+        // Types matter only to the spelling of what lies inside the elements.
+        let entries = instance.associations.iter().flat_map(|entry| [&entry.key, &entry.value]);
+        let is_flat = instance.elements.iter().chain(entries).all(Value::is_scalar);
+        let types = if is_flat { Vec::new() } else { type_arguments(node).await };
         let (key_type, element_type) =
             (types.first().map(String::as_str), types.last().map(String::as_str));
         if node.value().kind == Kind::Map {

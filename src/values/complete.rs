@@ -7,9 +7,9 @@ use futures_util::future::join_all;
 
 use super::evaluate::{Place, Scope};
 use super::members::is_visible;
-use super::syntax::is_name_char;
 use crate::dap::CompletionItemType as Sort;
 use crate::error::Result;
+use crate::sources::is_name_char;
 use crate::stack::locals;
 use crate::vm::{Class, Field, FunctionRef, Library, LibraryRef};
 

@@ -3,14 +3,16 @@
 use std::rc::Rc;
 
 use super::interpret::Interpreter;
-use super::node::{Node, Spelling};
+use super::node::{Node, Spelling, type_name};
 use super::syntax::{self, EXCEPTION};
 use crate::error::{Error, Result, bail};
 use crate::stack::{Stop, locals};
-use crate::vm::{self, LibraryRef, Target, Value};
+use crate::vm::{self, Kind, LibraryRef, Target, Value};
 
 pub const LOCALS_ARE_READ_ONLY: &str = "the Dart VM cannot change a local variable: it would \
     report success and keep the old value. Fields, elements and top-level variables can be set.";
+
+const BOUND_EXCEPTION: &str = "dartDapException";
 
 /// Where names are looked up.
 #[derive(Clone)]
@@ -89,17 +91,43 @@ impl Scope {
 
     /// Has the VM compile and run it. `bound` gives extra names to object ids.
     pub async fn run(&self, expression: &str, bound: &[(&str, &str)]) -> Result<Value> {
-        let exception = match Node::exception(&self.stop) {
-            Some(exception) if expression.contains(EXCEPTION) => Some(exception.live_id().await?),
-            _ => None,
-        };
-        let bound: Vec<_> =
-            bound.iter().copied().chain(exception.as_deref().map(|id| (EXCEPTION, id))).collect();
+        let mut bound = bound.to_vec();
+        let mut parameters = Vec::new();
+        let exception_id;
+        if let Some(exception) =
+            Node::exception(&self.stop).filter(|_| expression.contains(EXCEPTION))
+        {
+            // The VM refuses to bind a name that starts with `$`.
+            exception_id = exception.live_id().await?;
+            bound.push((BOUND_EXCEPTION, &exception_id));
+            parameters.push((format!("dynamic {EXCEPTION}"), BOUND_EXCEPTION.to_owned()));
+        }
         let target = match &self.place {
             Place::Frame(index) => Target::Frame(*index),
             Place::Library(library) => Target::Object(&library.id),
         };
-        let outcome = self.stop.program.isolate.evaluate(target, expression, &bound).await;
+        let isolate = &self.stop.program.isolate;
+        let mut outcome =
+            isolate.evaluate(target, &with_parameters(expression, &parameters), &bound).await;
+        // The VM tells its compiler that an int is a `_Smi`, for which `i + 1` is only a `num`.
+        // Valid Dart such as `list[i + 1]` then fails, unless the locals get their real types.
+        if let (Err(vm::Error::Compile(message)), Place::Frame(index)) = (&outcome, &self.place)
+            && message.contains("'num'")
+        {
+            let frame = self.stop.frame(*index).await?;
+            let numbers = locals(&frame)
+                .into_iter()
+                .filter(|local| matches!(local.value.kind, Kind::Int | Kind::Double));
+            parameters.extend(numbers.map(|local| {
+                (format!("{} {}", type_name(&local.value), local.name), local.name.clone())
+            }));
+            match isolate.evaluate(target, &with_parameters(expression, &parameters), &bound).await
+            {
+                // The first message quotes the expression as the user wrote it.
+                Err(vm::Error::Compile(_)) => {}
+                retried => outcome = retried,
+            }
+        }
         if !matches!(outcome, Err(vm::Error::Compile(_))) {
             self.stop.forget_values();
         }
@@ -127,5 +155,16 @@ impl Scope {
             names.extend(class.functions.iter().map(|function| function.name.clone()));
         }
         names
+    }
+}
+
+/// Evaluates `expression` inside a function. Each parameter is a declaration and its argument.
+fn with_parameters(expression: &str, parameters: &[(String, String)]) -> String {
+    let (declarations, arguments): (Vec<_>, Vec<_>) = parameters.iter().cloned().unzip();
+    match parameters {
+        [] => expression.to_owned(),
+        _ => {
+            format!("(({}) =>\n{expression}\n)({})", declarations.join(", "), arguments.join(", "))
+        }
     }
 }

@@ -142,8 +142,9 @@ impl Interpreter<'_> {
         {
             return None;
         }
-        let mut instance = target.fetch(index..index + 1).await.ok()?;
-        let element_type = type_arguments(target, &instance).pop();
+        let (instance, mut types) =
+            tokio::join!(target.fetch(index..index + 1), type_arguments(target));
+        let (mut instance, element_type) = (instance.ok()?, types.pop());
         let spelling = target.spell(&format!("[{index}]"), element_type.as_deref());
         Some(target.child(Slot::Element(index), instance.elements.pop()?, spelling))
     }

@@ -70,13 +70,13 @@ pub fn field_node(
 }
 
 /// The static types of a collection's keys and elements, as far as they are known.
-pub fn type_arguments(collection: &Node, instance: &Instance) -> Vec<String> {
-    let written = match collection.spelling.as_ref().and_then(|s| s.static_type.as_deref()) {
-        Some("dynamic") => "<dynamic, dynamic>",
-        Some(declared) => declared,
-        None => {
-            instance.type_arguments.as_ref().and_then(|t| t.name.as_deref()).unwrap_or_default()
-        }
+pub async fn type_arguments(collection: &Node) -> Vec<String> {
+    let written = match collection.spelling.as_ref().map(|spelling| spelling.static_type.as_deref())
+    {
+        None => return Vec::new(),
+        Some(Some("dynamic")) => "<dynamic, dynamic>",
+        Some(Some(declared)) => declared,
+        Some(None) => collection.runtime_type().await,
     };
     let inside =
         written.split_once('<').and_then(|(_, rest)| rest.rsplit_once('>')).unwrap_or_default().0;

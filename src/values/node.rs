@@ -16,6 +16,7 @@ pub struct Node {
     /// Its id is only a cache, since the VM expires ids.
     value: RefCell<Value>,
     pub spelling: Option<Spelling>,
+    runtime_type: tokio::sync::OnceCell<String>,
 }
 
 #[derive(Clone)]
@@ -112,7 +113,13 @@ impl Node {
         value: Value,
         spelling: Option<Spelling>,
     ) -> Rc<Node> {
-        Rc::new(Node { stop: stop.clone(), route, value: RefCell::new(value), spelling })
+        Rc::new(Node {
+            stop: stop.clone(),
+            route,
+            value: RefCell::new(value),
+            spelling,
+            runtime_type: Default::default(),
+        })
     }
 
     pub fn local(stop: &Rc<Stop>, frame: usize, variable: &vm::Variable) -> Rc<Node> {
@@ -174,6 +181,14 @@ impl Node {
     pub async fn whole_text(&self) -> Result<vm::DartString> {
         let isolate = &self.stop.program.isolate;
         self.with_live_id(async |value| isolate.whole_text(&value).await).await
+    }
+
+    /// Such as `List<Point>`. Only for the SDK's collections: another class could override it.
+    pub async fn runtime_type(&self) -> &str {
+        let fetch = async || {
+            self.invoke("get:runtimeType", &[]).await.ok().and_then(|t| t.name).unwrap_or_default()
+        };
+        self.runtime_type.get_or_init(fetch).await
     }
 
     /// An id that is sure to work in the next call.

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use futures_util::FutureExt;
-use futures_util::future::{LocalBoxFuture, join_all};
+use futures_util::future::{LocalBoxFuture, join_all, try_join_all};
 
 use super::literal::{Format, quoted};
 use super::node::{Node, Route, Slot, type_name};
@@ -61,7 +61,7 @@ fn at_depth(node: Rc<Node>, format: Format, depth: usize) -> LocalBoxFuture<'sta
 async fn is_atom(node: &Node) -> bool {
     let value = node.value();
     if value.kind != Kind::PlainInstance || !value.is_instance() {
-        return false;
+        return value.kind == Kind::Simd;
     }
     if value.class.is_from_sdk() {
         return matches!(type_name(&value), "DateTime" | "Duration" | "Uri" | "BigInt" | "Symbol");
@@ -90,7 +90,6 @@ fn brief(value: &Value, format: Format, level: &Level) -> String {
         Kind::Int => value.as_int().map_or_else(|| value.text(), |int| format.int(int)),
         Kind::Null | Kind::Bool | Kind::Double => value.text(),
         Kind::String => string(value, format, level.string_length),
-        Kind::Simd => format!("{name}({})", value.text().trim_matches(['[', ']'])),
         Kind::Type => value.name.clone().unwrap_or_else(|| name.to_owned()),
         Kind::Closure => match &value.closure_function {
             Some(function) => format!("Closure {}", function.qualified_name()),
@@ -147,6 +146,16 @@ impl Previewer<'_> {
             let bytes =
                 typed_data::read(self.node, layout, 0..length.min(self.level.items)).await?;
             return Ok(Some(self.collection("[", layout.show(&bytes, self.format), length, "]")));
+        }
+        if value.kind == Kind::Simd {
+            // The VM's own text rounds to six decimals.
+            let getters = ["get:x", "get:y", "get:z", "get:w"]
+                .into_iter()
+                .take(if type_name(&value).ends_with('2') { 2 } else { 4 });
+            let lanes = try_join_all(getters.map(|getter| self.node.invoke(getter, &[]))).await?;
+            let lanes: Vec<_> =
+                lanes.iter().map(|lane| brief(lane, self.format, self.level)).collect();
+            return Ok(Some(format!("{}({})", type_name(&value), lanes.join(", "))));
         }
         let has_contents = match value.kind {
             Kind::List
@@ -266,6 +275,9 @@ impl Previewer<'_> {
             }
             "AsyncError" => {
                 inner("error", self.depth + 1).await.map(|error| format!("error: {error}"))
+            }
+            "StringStackTrace" => {
+                inner("_stackTrace", self.depth + 1).await.map(|text| format!("StackTrace({text})"))
             }
             "Symbol" => instance.field("_name").map(|name| format!("#{}", name.text())),
             // Views of views are rare, but nothing forbids a circle of them.

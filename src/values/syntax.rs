@@ -1,5 +1,7 @@
 //! The part of Dart's expression syntax that the adapter can answer without the compiler.
 
+use crate::sources::is_name_char;
+
 /// Names the exception at an exception stop.
 pub const EXCEPTION: &str = "$_threadException";
 /// Bounds the recursion of parsing, interpreting and dropping.
@@ -35,10 +37,6 @@ pub fn parse(text: &str) -> Option<Expression> {
     let expression = parser.binary(0)?;
     parser.skip_space();
     parser.rest.is_empty().then_some(expression)
-}
-
-pub fn is_name_char(c: char) -> bool {
-    c.is_ascii_alphanumeric() || c == '_' || c == '$'
 }
 
 /// The name that an expression assigns to at its start, as in `x = 1`, `x += 1` and `++x`.

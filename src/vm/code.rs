@@ -214,9 +214,8 @@ impl FunctionRef {
         self.kind == FunctionKind::Generated
     }
 
-    /// Dart 2.17 moves the body of an async function or a generator into a closure.
-    pub fn is_rewritten_body(&self) -> bool {
-        is_rewritten_body(&self.name)
+    pub fn is_closure(&self) -> bool {
+        self.owner.owner_type == OwnerType::Function
     }
 
     /// As a stack trace has it: `Cart.total.<anonymous closure>`.
@@ -224,8 +223,8 @@ impl FunctionRef {
         let owners = self.owner.outwards().filter(|owner| owner.owner_type != OwnerType::Library);
         let mut parts = vec![self.name.as_str()];
         for owner in owners {
-            // A constructor's name already starts with its class.
-            let is_repeated = owner.owner_type == OwnerType::Class
+            // A constructor's name starts with its class, and a tear-off belongs to its method.
+            let is_repeated = !owner.name.starts_with('<')
                 && parts.last().is_some_and(|inner| inner.split('.').next() == Some(&owner.name));
             if !is_repeated {
                 parts.push(&owner.name);
@@ -237,6 +236,7 @@ impl FunctionRef {
     }
 }
 
+/// Dart 2.17 moves the body of an async function or a generator into a closure.
 fn is_rewritten_body(name: &str) -> bool {
     matches!(name, "async_op" | "sync_op" | "sync_op_gen")
 }

@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value as Json, json};
 
+use super::anchor::Anchor;
 use super::ring::Ring;
 use super::{
     DartString, Error, Feature, Instance, IsolateInfo, KeptId, Kind, Result, SourceReport, Stack,
@@ -19,9 +20,12 @@ use crate::config::LiveSettings;
 pub struct Isolate {
     pub vm: Rc<Vm>,
     pub id: String,
+    /// Whether the editor shows it as stopped.
+    pub is_stopped: Cell<bool>,
     settings: LiveSettings,
     ring: Ring,
-    renewing: tokio::sync::Mutex<()>,
+    /// Locked during a renewal, so that no call slips in between its request and its answer.
+    renewing: tokio::sync::Mutex<Option<Anchor>>,
     /// Held by each call whose Dart code has yet to return.
     running_calls: RefCell<Vec<Weak<Cell<Patience>>>>,
 }
@@ -67,8 +71,8 @@ pub enum Target<'a> {
 
 impl Isolate {
     pub fn new(vm: Rc<Vm>, id: String, settings: LiveSettings) -> Isolate {
-        let (ring, renewing, running_calls) = Default::default();
-        Isolate { vm, id, settings, ring, renewing, running_calls }
+        let (is_stopped, ring, renewing, running_calls) = Default::default();
+        Isolate { vm, id, is_stopped, settings, ring, renewing, running_calls }
     }
 
     pub fn call<T: DeserializeOwned>(
@@ -126,6 +130,7 @@ impl Isolate {
     }
 
     pub async fn resume(&self, step: Option<Step>) -> Result<()> {
+        self.release_anchor().await;
         self.command("resume", json!({ "step": step })).await
     }
 
@@ -191,11 +196,27 @@ impl Isolate {
         self.ring.keep(value.id.clone(), id_cost(value, 1))
     }
 
+    /// Lets the collector have what was kept alive only for the debugger's sake.
+    pub async fn release_anchor(&self) {
+        let anchor = self.renewing.lock().await.take();
+        if let Some(anchor) = anchor {
+            let _ = anchor.release(self).await;
+        }
+    }
+
     /// Declares that the next call may use up this many object ids.
     pub async fn spend(&self, ids: u64) {
-        // Calls wait here, so that none slips in between a renewal's request and its answer.
-        let _renewing = self.renewing.lock().await;
-        let renewals = self.ring.spend(ids).into_iter().map(|kept| async move {
+        let mut anchor = self.renewing.lock().await;
+        let due = self.ring.spend(ids);
+        if !due.is_empty() && self.is_stopped.get() && !self.vm.has(Feature::StrongIds) {
+            if anchor.is_none() {
+                *anchor = Anchor::make(self).await.ok().flatten();
+            }
+            anchor
+                .iter_mut()
+                .for_each(|anchor| due.iter().for_each(|kept| anchor.hold(self, kept)));
+        }
+        let renewals = due.into_iter().map(|kept| async move {
             let params = json!({ "objectId": kept.id(), "count": 1 });
             if let Ok(renewed) = self.call::<Instance>("getObject", params).await {
                 kept.id.replace(renewed.id);

@@ -1,6 +1,7 @@
 //! A client for the Dart VM Service. Knows nothing of DAP.
 
 mod address;
+mod anchor;
 mod client;
 mod code;
 mod error;

@@ -45,7 +45,7 @@ impl Ring {
         if self.spent.get() < RENEW_AFTER {
             return Vec::new();
         }
-        self.spent.set(cost);
+        self.spent.set(cost.min(RENEW_AFTER));
         let mut total = 0;
         let kept = self.kept.borrow();
         let mut due: Vec<_> = (kept.iter().rev().filter_map(Weak::upgrade))

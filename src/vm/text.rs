@@ -61,7 +61,12 @@ impl de::Visitor<'_> for Wtf8 {
 
 /// Parses JSON from the VM. A lone surrogate outside a `DartString` becomes U+FFFD.
 pub fn parse_json<T: DeserializeOwned>(json: &[u8]) -> serde_json::Result<T> {
-    serde_json::from_slice(json).or_else(|_| serde_json::from_slice(&mend_surrogates(json)))
+    serde_json::from_slice(json).or_else(|_| {
+        // The VM gives a record two `fields`, the first one empty.
+        let json = String::from_utf8_lossy(json).replacen(r#""fields":[],"#, "", 1);
+        serde_json::from_str(&json)
+            .or_else(|_| serde_json::from_slice(&mend_surrogates(json.as_bytes())))
+    })
 }
 
 fn mend_surrogates(json: &[u8]) -> Vec<u8> {

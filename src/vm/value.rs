@@ -134,7 +134,6 @@ pub struct Instance {
     pub associations: Vec<Association>,
     /// Base64, for typed lists.
     pub bytes: Option<String>,
-    pub type_arguments: Option<Value>,
     #[serde(alias = "mirrorReferent")]
     pub target: Option<Value>,
     pub property_key: Option<Value>,

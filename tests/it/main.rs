@@ -1,0 +1,27 @@
+//! The real binary against real Dart VMs. `scripts/test` fetches the VMs and runs this.
+
+#[macro_use]
+mod support;
+
+mod attach;
+mod breakpoints;
+mod cli;
+mod console;
+mod dds;
+mod drop_in;
+mod editing;
+mod exceptions;
+mod expressions;
+mod faults;
+mod io;
+mod isolates;
+mod launch;
+mod old_protocol;
+mod output;
+mod performance;
+mod random;
+mod reload;
+mod sizes;
+mod sources;
+mod stepping;
+mod values;

@@ -1,0 +1,117 @@
+use crate::io::read_back;
+use crate::support::proxy::{self, Act, Proxy, Script};
+use crate::support::*;
+
+on_every_vm! {
+    fn coverage_counts_all_isolates_and_what_never_ran(vm) {
+        let folder = tempfile::tempdir().unwrap();
+        let config = json!({ "cwd": folder.path(), "coverage": "lcov.info", "args": [if vm == Vm::MAIN { "exit" } else { "return" }] });
+        let mut debug = Debug::launch_on(vm, "measured.dart", config).until("allocated");
+        assert_has(debug.eval(":coverage early.info"), "measured.dart\nWrote ");
+        debug.go();
+        debug.finish();
+        for (file, has_burnt) in [("early.info", 0), ("lcov.info", 1)] {
+            let [report] = &list(&read_back("lcov", &folder.path().join(file)))[..] else { panic!("one file") };
+            assert_eq!(report["file"], json!(debug.program));
+            let hits = |marker| list(&report["lines"]["details"]).into_iter().find(|l| l["line"] == debug.line(marker)).unwrap()["hit"].take();
+            assert_eq!(["elsewhere", "never-body", "burnt"].map(hits), [1, 0, has_burnt]);
+            let functions = list(&report["functions"]["details"]);
+            assert_eq!(["Unused.never", "hot"].map(|name| functions.named(name)["hit"].take()), [0, has_burnt]);
+        }
+    }
+
+    fn a_profile_finds_the_hot_function(vm) {
+        let folder = tempfile::tempdir().unwrap();
+        let mut debug = Debug::launch_on(vm, "measured.dart", json!({ "cwd": folder.path() })).until("allocated");
+        assert_has(debug.eval_error(":profile stop"), "Begin with `:profile start`");
+        assert_has(debug.eval(":function hot"), "not compiled yet");
+        debug.eval(":profile start");
+        debug.run_to("burnt");
+        assert_has(debug.eval_error(":profile stop /dev/null/x"), "Cannot write /dev/null/x");
+        let report = debug.eval(":profile stop cpu.cpuprofile");
+        let hottest = report.lines().nth(2).unwrap();
+        assert!(hottest.contains(" hot ") && hottest.ends_with(&format!("measured.dart:{}", debug.line("hot"))), "{report}");
+        let times = read_back("cpuprofile", &folder.path().join("cpu.cpuprofile"));
+        let time = |name: &str, key: &str| times[name][key].as_f64().unwrap();
+        assert!(time("hot", "self") > time("burn", "self") && time("main", "total") >= time("hot", "self"), "{times}");
+        assert_has(debug.eval(":function hot"), "Deoptimizations  0");
+    }
+
+    fn the_heap_shows_counts_instances_and_retainers(vm) {
+        let mut debug = Debug::stopped_on(vm, "measured.dart", "allocated");
+        let leaks = |debug: &mut Debug| debug.eval(":heap leak").lines().nth(1).unwrap().split_whitespace().map(String::from).collect::<Vec<_>>();
+        debug.eval("List.generate(50, Leak.new).length + [Leak(9)].length");
+        debug.value("Leak(9)");
+        debug.step("next");
+        assert_eq!(leaks(&mut debug)[0], "2", "what the debugger made and let go of is not counted");
+        debug.run_to("burnt");
+        assert_eq!(leaks(&mut debug)[..2], ["5", "+3"]);
+        let instances = debug.value(":instances Leak");
+        assert_eq!(instances["result"], "5 live instances of Leak");
+        let first = debug.open(&instances).remove(0);
+        assert_eq!(debug.open(&first).column("name"), ["n"]);
+
+        let chain = debug.eval(":retainers Registry.cache['k']![1].item");
+        let steps: Vec<_> = chain.lines().skip(1).map(|line| line.split(" of ").next().unwrap().trim()).collect();
+        assert_eq!(steps[..3], ["held by .item", "held by [1]", "held by [\"k\"]"]);
+        assert!(steps[3].starts_with("held by static field Registry.cache"), "{chain}");
+        assert!(debug.eval(":retainers held.item").ends_with("held by local variable held in main"));
+        assert_has(debug.eval_error(":instances Nope"), "No class named Nope");
+    }
+
+    fn a_frames_code_disassembles(vm) {
+        let mut debug = Debug::stopped_on(vm, "basic.dart", "square");
+        let entry = debug.top()["instructionPointerReference"].take();
+        let arguments = json!({ "memoryReference": entry, "instructionOffset": -2, "instructionCount": 500 });
+        let rows = list(&debug.request("disassemble", arguments)["instructions"]);
+        assert_eq!((rows.len(), &rows[2]["address"], &rows[2]["symbol"]), (500, &entry, &json!("square")));
+        assert!(rows[1]["presentationHint"] == "invalid" && rows[499]["presentationHint"] == "invalid");
+        assert!(rows.column("instruction").iter().any(|text| text.starts_with("ret")));
+    }
+}
+
+/// Drops the older samples from each fetch but the first, as a full buffer would.
+struct Forgetful(usize);
+
+impl Script for Forgetful {
+    fn reply(&mut self, mut message: Json) -> Vec<Act> {
+        if let Some(samples) = message
+            .pointer_mut("/result/samples")
+            .and_then(Json::as_array_mut)
+            .filter(|s| s.len() > 100)
+        {
+            self.0 += 1;
+            samples.sort_by_key(|sample| sample["timestamp"].as_i64());
+            samples.drain(..if self.0 > 1 { 50 } else { 0 });
+        }
+        vec![Act::ToAdapter(message)]
+    }
+}
+
+#[test]
+fn a_long_profile_is_fetched_as_it_goes_and_loss_is_reported() {
+    let program =
+        Running::start(Vm::MAIN, "measured.dart", &["--pause-isolates-on-start", "-Dlong=true"]);
+    let proxy = Proxy::start(&program.uri, Forgetful(0));
+    let mut debug = Debug::attach(&proxy.uri, "measured.dart", json!({})).until("allocated");
+    debug.eval(":profile start");
+    debug.run_to("burnt");
+    assert_has(debug.eval(":profile stop"), "may be missing: the VM's buffer filled");
+    assert!(proxy.calls("getCpuSamples").len() > 2);
+}
+
+#[test]
+fn a_vm_that_lacks_a_feature_says_so_in_one_line() {
+    let program = Running::paused(Vm::MAIN, "measured.dart");
+    let proxy = Proxy::start(&program.uri, |request: Json| {
+        match request["method"] == "getAllocationProfile" {
+            true => vec![proxy::not_found(&request)],
+            false => proxy::pass(request),
+        }
+    });
+    let mut debug = Debug::attach(&proxy.uri, "measured.dart", json!({})).until("allocated");
+    assert_eq!(
+        debug.eval_error(":heap"),
+        "This Dart VM cannot do that: it has no `getAllocationProfile`."
+    );
+}

@@ -1,0 +1,91 @@
+use std::path::{Path, PathBuf};
+
+use crate::support::*;
+
+fn save(folder: &Path, padding: usize, answer: &str) -> PathBuf {
+    let source = format!(
+        "import 'dart:io';\n{}String answer() {{\n  return {answer}; // @answer\n}}\n\
+         void main() {{\n  print('ready');\n  stdin.listen((_) {{\n    print(answer()); // @ask\n  }});\n}}\n",
+        "\n".repeat(padding)
+    );
+    let path = write_file(folder, "main.dart", source);
+    // The VM reloads only what is newer than its last load, and may compare whole seconds.
+    let later = std::time::SystemTime::now() + std::time::Duration::from_secs(2);
+    std::fs::File::open(&path).unwrap().set_modified(later).unwrap();
+    path
+}
+
+fn ready(vm: Vm, folder: &Path, config: Json) -> Debug {
+    let mut debug = Debug::launch_on(vm, save(folder, 0, "'old'"), config);
+    debug.configure();
+    debug.await_output("stdout", "ready");
+    debug.assume_running();
+    debug
+}
+
+on_every_vm! {
+    fn breakpoints_follow_into_reloaded_code(vm) {
+        let folder = tempfile::tempdir().unwrap();
+        let mut debug = ready(vm, folder.path(), json!({}));
+        save(folder.path(), 0, "'old' +");
+        assert_has(debug.refusal("hotReload", Json::Null), "goes on with its old code.\n");
+        debug.eval(":stdin");
+        debug.await_output("stdout", "old");
+
+        save(folder.path(), 3, "'new'");
+        debug.break_at(&["answer"]);
+        debug.request("hotReload", json!({ "reason": "manual" }));
+        debug.eval(":stdin");
+        debug.stop();
+        debug.assert_at("answer");
+        debug.go();
+        debug.await_output("stdout", "new");
+        assert_eq!(debug.events("stopped").len(), 1);
+    }
+}
+
+#[test]
+fn a_stopped_program_reloads_and_stays_stopped() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut debug = ready(Vm::MAIN, folder.path(), json!({}));
+    debug.break_at(&["ask", "answer"]);
+    debug.eval(":stdin");
+    debug.stop();
+    save(folder.path(), 0, "nope");
+    assert_has(debug.eval_error(":reload"), "Undefined name 'nope'");
+    save(folder.path(), 0, "'newer'");
+    assert_has(debug.eval(":reload"), "Reloaded in");
+    assert_eq!(debug.eval("answer()"), "\"newer\"");
+    debug.walk(&[("continue", "answer")]);
+}
+
+#[test]
+fn saving_reloads() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut debug = ready(Vm::MAIN, folder.path(), json!({ "hotReloadOnSave": true }));
+    save(folder.path(), 0, "'saved'");
+    while debug.eval("answer()") != "\"saved\"" {
+        debug.event_where("output", |body| body["category"] == "console");
+    }
+}
+
+#[test]
+fn restart_runs_anew_with_the_same_breakpoints_in_the_same_session() {
+    let mut debug = Debug::launch("basic.dart", json!({}));
+    debug.break_with(&[("loop", json!({ "hitCondition": "2" }))]);
+    debug.start();
+    let (old_pid, old_frame) = (debug.pid(), debug.top());
+    debug.eval(":restart");
+    debug.stop();
+    assert_eq!((debug.eval("i"), debug.eval("args")), ("2".into(), "[]".into()));
+    assert!(!is_alive(&old_pid));
+    assert_has(debug.refusal("scopes", json!({ "frameId": old_frame["id"] })), "earlier stop");
+
+    let config =
+        json!({ "program": debug.program, "dartSdkPath": Vm::MAIN.path(), "args": ["again"] });
+    debug.request("restart", json!({ "arguments": config }));
+    debug.stop();
+    assert_eq!(debug.eval("args"), "[\"again\"]");
+    assert!(debug.events("terminated").is_empty() && debug.events("exited").is_empty());
+    assert_eq!(list(&debug.request("threads", Json::Null)["threads"]).len(), 1);
+}

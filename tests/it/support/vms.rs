@@ -1,0 +1,175 @@
+//! Dart VMs, fixtures, and programs that a test starts by itself.
+
+use std::io::{BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver};
+use std::time::{Duration, Instant};
+
+use tokio_tungstenite::tungstenite;
+
+use super::{Json, PATIENCE, json, text};
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Vm(Option<&'static str>);
+
+impl Vm {
+    /// `$DART`, or else the newest pinned VM.
+    pub const MAIN: Vm = Vm(None);
+
+    pub fn pinned(version: &'static str) -> Vm {
+        Vm(Some(version))
+    }
+
+    pub fn path(self) -> PathBuf {
+        let given = std::env::var_os("DART").filter(|_| self == Vm::MAIN).map(PathBuf::from);
+        let path = given.unwrap_or_else(|| {
+            repository().join(".cache/dart").join(self.0.unwrap_or("3.7.3")).join("dart")
+        });
+        assert!(path.is_file(), "{} is missing: run the tests with scripts/test", path.display());
+        path
+    }
+}
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+/// An absolute path stays as it is.
+pub fn fixture(name: impl AsRef<Path>) -> PathBuf {
+    repository().join("tests/fixtures").join(name)
+}
+
+/// The line that ends in `// @marker`.
+#[track_caller]
+pub fn line_of(file: impl AsRef<Path>, marker: &str) -> usize {
+    let source = std::fs::read_to_string(fixture(file)).unwrap();
+    source
+        .lines()
+        .position(|line| line.ends_with(&format!("// @{marker}")))
+        .expect("the marker exists")
+        + 1
+}
+
+pub fn write_file(folder: &Path, name: &str, contents: impl AsRef<[u8]>) -> PathBuf {
+    let path = folder.join(name);
+    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+    std::fs::write(&path, contents).unwrap();
+    path
+}
+
+#[cfg(unix)]
+pub fn write_script(folder: &Path, name: &str, body: &str) -> PathBuf {
+    // A file that this process had open could still be open in another test's fork, and "busy".
+    let source = write_file(folder, &format!("{name}.txt"), format!("#!/bin/sh\n{body}\n"));
+    assert!(Command::new("install").arg(source).arg(folder.join(name)).status().unwrap().success());
+    folder.join(name)
+}
+
+/// For conditions that no event announces, such as the end of another's child.
+#[track_caller]
+pub fn eventually<T>(mut probe: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(value) = probe() {
+            return value;
+        }
+        assert!(started.elapsed() < PATIENCE, "the condition never came true");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+pub fn is_alive(pid: &Json) -> bool {
+    let state =
+        Command::new("ps").args(["-o", "stat=", "-p", &pid.to_string()]).output().unwrap().stdout;
+    !state.trim_ascii().is_empty() && !state.trim_ascii().starts_with(b"Z")
+}
+
+pub fn signal(name: &str, pid: impl ToString) {
+    assert!(Command::new("kill").args(["-s", name, &pid.to_string()]).status().unwrap().success());
+}
+
+/// A program with a VM service, for the adapter to attach to.
+pub struct Running {
+    pub process: Child,
+    pub uri: String,
+    pub info_file: PathBuf,
+    lines: Receiver<String>,
+    _folder: tempfile::TempDir,
+}
+
+impl Running {
+    pub fn paused(vm: Vm, program: impl AsRef<Path>) -> Running {
+        Running::start(vm, program, &["--pause-isolates-on-start"])
+    }
+
+    pub fn start(vm: Vm, program: impl AsRef<Path>, flags: &[&str]) -> Running {
+        let folder = tempfile::tempdir().unwrap();
+        let info_file = folder.path().join("info.json");
+        let mut command = Command::new(vm.path());
+        command.args([
+            "--disable-dart-dev",
+            "--no-dds",
+            "--enable-vm-service=0",
+            "-DSILENT_VM_SERVICE=true",
+            "-DSILENT_OBSERVATORY=true",
+        ]);
+        command
+            .arg(format!("--write-service-info={}", info_file.display()))
+            .args(flags)
+            .arg(fixture(program));
+        let mut process = command
+            .env("TMPDIR", folder.path())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let (sender, lines) = mpsc::channel();
+        let stdout = BufReader::new(process.stdout.take().unwrap());
+        std::thread::spawn(move || {
+            stdout.lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
+        });
+        let info: Json =
+            eventually(|| serde_json::from_slice(&std::fs::read(&info_file).ok()?).ok());
+        Running { process, uri: text(&info["uri"]), info_file, lines, _folder: folder }
+    }
+
+    #[track_caller]
+    pub fn await_line(&self, wanted: &str) {
+        while self.lines.recv_timeout(PATIENCE).expect("the program prints the line") != wanted {}
+    }
+
+    pub fn send_line(&mut self, line: &str) {
+        writeln!(self.process.stdin.as_mut().unwrap(), "{line}").unwrap();
+    }
+
+    #[track_caller]
+    pub fn await_exit(&mut self) -> Option<i32> {
+        eventually(|| self.process.try_wait().unwrap()).code()
+    }
+
+    /// One RPC as another client of the VM, about the first isolate.
+    pub fn call(&self, method: &str, mut params: Json) -> Json {
+        let (mut socket, _) =
+            tungstenite::connect(format!("{}ws", self.uri.replacen("http", "ws", 1))).unwrap();
+        let mut call = |method: &str, params: Json| {
+            socket
+                .send(
+                    json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params })
+                        .to_string()
+                        .into(),
+                )
+                .unwrap();
+            serde_json::from_str::<Json>(socket.read().unwrap().to_text().unwrap()).unwrap()["result"].take()
+        };
+        params["isolateId"] = call("getVM", json!({}))["isolates"][0]["id"].take();
+        call(method, params)
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
