@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
+use serde_json::Value as Json;
 
 /// One type serves both requests: editors add keys of their own, so unknown keys are no error.
 #[derive(Debug, Default, Deserialize)]
@@ -15,6 +16,7 @@ use serde::Deserialize;
 pub struct Config {
     pub name: Option<String>,
     pub program: Option<String>,
+    #[serde(deserialize_with = "words")]
     pub args: Vec<String>,
     pub cwd: Option<String>,
     /// `null` removes an inherited variable.
@@ -53,8 +55,8 @@ pub struct Config {
 #[serde(rename_all = "camelCase")]
 pub enum Console {
     #[default]
-    #[serde(alias = "internalConsole")]
-    DebugConsole,
+    #[serde(rename = "debugConsole", alias = "internalConsole")]
+    Internal,
     #[serde(alias = "integratedTerminal")]
     Terminal,
     ExternalTerminal,
@@ -98,5 +100,61 @@ impl Settings {
     pub fn evaluation_timeout(&self) -> Option<Duration> {
         (self.evaluation_timeout_ms > 0)
             .then(|| Duration::from_millis(self.evaluation_timeout_ms.into()))
+    }
+}
+
+/// Helix sends an argument that is all digits as a number.
+fn words<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    let word = |value| match value {
+        Json::String(word) => Ok(word),
+        Json::Number(number) => Ok(number.to_string()),
+        other => Err(serde::de::Error::custom(format!("{other} is not a string"))),
+    };
+    Vec::deserialize(deserializer)?.into_iter().map(word).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use serde_json::json;
+
+    use super::*;
+
+    fn read(path: &str) -> String {
+        std::fs::read_to_string(std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(path))
+            .unwrap()
+    }
+
+    #[test]
+    fn the_types_the_vs_code_schema_and_the_manual_are_in_step() {
+        let extension: Json = serde_json::from_str(&read("editors/vscode/package.json")).unwrap();
+        assert_eq!(extension["version"], env!("CARGO_PKG_VERSION"));
+        let requests = extension["contributes"]["debuggers"][0]["configurationAttributes"]
+            .as_object()
+            .unwrap();
+        let (manual, defaults) = (read("docs/configuration.md"), json!(Config::default()));
+        // VS Code defines `name` itself.
+        let mut in_schema = BTreeSet::from(["name"]);
+        for (name, schema) in
+            requests.values().flat_map(|request| request["properties"].as_object().unwrap())
+        {
+            in_schema.insert(name);
+            let row =
+                manual.lines().find(|row| row.starts_with(&format!("| `{name}` |"))).expect(name);
+            assert!(row.contains(schema["description"].as_str().unwrap()), "{name}");
+            if !defaults[name].is_null() {
+                assert_eq!(schema["default"], defaults[name], "{name}");
+            }
+            let sample = json!({ "string": "text", "boolean": true, "integer": 1, "array": ["text"], "object": { "A": "text" } });
+            let samples = schema["enum"]
+                .as_array()
+                .cloned()
+                .unwrap_or(vec![sample[schema["type"].as_str().unwrap()].clone()]);
+            for sample in samples {
+                serde_json::from_value::<Config>(json!({ name: sample })).expect(name);
+            }
+        }
+        assert_eq!(in_schema, defaults.as_object().unwrap().keys().map(String::as_str).collect());
     }
 }

@@ -14,6 +14,8 @@ mod launch;
 mod logging;
 mod os;
 mod output;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
 mod session;
 mod sources;
 mod stack;

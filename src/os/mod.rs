@@ -10,7 +10,7 @@ pub use native::*;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Os {
     Linux,
-    MacOs,
+    Mac,
     Windows,
 }
 
@@ -18,7 +18,7 @@ impl Os {
     pub const HOST: Os = if cfg!(windows) {
         Os::Windows
     } else if cfg!(target_os = "macos") {
-        Os::MacOs
+        Os::Mac
     } else {
         Os::Linux
     };

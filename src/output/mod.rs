@@ -17,6 +17,8 @@ use crate::stack::Stop;
 use crate::values::Inspector;
 use crate::vm::Event;
 use developer::Developer;
+#[cfg(any(test, fuzzing))]
+pub use links::find_location;
 use pipes::Pipe;
 pub use writer::{Channel, Writer};
 

@@ -22,6 +22,7 @@ use crate::vm::Address;
 
 /// How long a VM may take to do the adapter's last bidding.
 const PARTING: Duration = Duration::from_secs(2);
+const COMPILING: Duration = Duration::from_secs(20);
 /// A VM closes its service before it exits, and a large heap takes time to free.
 const EXIT_AFTER_SOCKET: Duration = Duration::from_secs(5);
 /// A terminal does not tell when its command fails.
@@ -273,7 +274,7 @@ impl Run {
         scratch: &Scratch,
     ) -> Result<Rc<Process>> {
         let arguments = invocation.arguments(&self.config, route, &scratch.info_file());
-        let wants_terminal = self.config.console != Console::DebugConsole;
+        let wants_terminal = self.config.console != Console::Internal;
         let has_terminal = self.editor.conventions().supports_run_in_terminal_request;
         if wants_terminal && !has_terminal {
             self.editor.say("This editor cannot open a terminal, so the program runs here. `:stdin TEXT` sends it input.");
@@ -314,7 +315,9 @@ impl Run {
         if let Some(debuggee) = &debuggee {
             debuggee.is_parting.set(!is_over);
             if keeps_program {
-                let _ = timeout(PARTING, debuggee.let_go()).await;
+                // An isolate can be resumed only once its program is compiled.
+let is_compiling = debuggee.threads.ready().len() < debuggee.threads.all().len();
+let _ = timeout(if is_compiling { COMPILING } else { PARTING }, debuggee.let_go()).await;
             } else if !is_over && process.as_ref().is_none_or(|process| process.pid().is_none()) {
                 let _ = timeout(PARTING, debuggee.kill_isolates()).await;
             }

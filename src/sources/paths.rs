@@ -35,7 +35,7 @@ pub fn to_uri(os: Os, path: &str) -> String {
                 None => format!("/{}", with_upper_drive(&path)),
             }
         }
-        Os::Linux | Os::MacOs => path.to_owned(),
+        Os::Linux | Os::Mac => path.to_owned(),
     };
     format!("file://{}", utf8_percent_encode(&path, ESCAPED))
 }
@@ -60,7 +60,7 @@ pub fn from_uri(os: Os, uri: &str) -> Option<String> {
 pub fn comparable(os: Os, path: &str) -> String {
     let path = match os {
         Os::Linux => path.to_owned(),
-        Os::MacOs => path.to_lowercase(),
+        Os::Mac => path.to_lowercase(),
         Os::Windows => without_verbatim_prefix(path).replace('\\', "/").to_lowercase(),
     };
     let mut parts = Vec::new();
@@ -102,7 +102,7 @@ mod tests {
     fn paths_and_uris_convert_both_ways() {
         for (os, path, uri) in [
             (Os::Linux, "/a b/#é%\\.dart", "file:///a%20b/%23%C3%A9%25%5C.dart"),
-            (Os::MacOs, "/Users/日本/a?.dart", "file:///Users/%E6%97%A5%E6%9C%AC/a%3F.dart"),
+            (Os::Mac, "/Users/日本/a?.dart", "file:///Users/%E6%97%A5%E6%9C%AC/a%3F.dart"),
             (Os::Windows, r"C:\My Code\a.dart", "file:///C:/My%20Code/a.dart"),
             (Os::Windows, r"\\host\share\a.dart", "file://host/share/a.dart"),
         ] {
@@ -119,7 +119,7 @@ mod tests {
         let same = |os, a, b| comparable(os, a) == comparable(os, b);
         assert!(same(Os::Windows, r"c:\Code\.\lib\..\A.dart", "C:/code/a.dart"));
         assert!(same(Os::Windows, r"\\?\UNC\h\s\a.dart", r"\\H\s\a.dart"));
-        assert!(same(Os::MacOs, "/Code/É.dart", "/code//é.dart"));
+        assert!(same(Os::Mac, "/Code/É.dart", "/code//é.dart"));
         assert!(!same(Os::Linux, "/Code/a.dart", "/code/a.dart"));
     }
 

@@ -157,16 +157,7 @@ impl Previewer<'_> {
                 lanes.iter().map(|lane| brief(lane, self.format, self.level)).collect();
             return Ok(Some(format!("{}({})", type_name(&value), lanes.join(", "))));
         }
-        let has_contents = match value.kind {
-            Kind::List
-            | Kind::Map
-            | Kind::Set
-            | Kind::Record
-            | Kind::PlainInstance
-            | Kind::RegExp => true,
-            Kind::WeakReference | Kind::WeakProperty | Kind::MirrorReference => true,
-            _ => false,
-        };
+        let has_contents = matches!(value.kind, Kind::List | Kind::Map | Kind::Set | Kind::Record | Kind::PlainInstance | Kind::RegExp | Kind::WeakReference | Kind::WeakProperty | Kind::MirrorReference);
         if !has_contents || !value.is_instance() {
             return Ok(None);
         }

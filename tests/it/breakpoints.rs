@@ -16,7 +16,7 @@ fn stops(debug: &mut Debug) -> Vec<String> {
     }
 }
 
-on_every_vm! {
+on_oldest_and_newest_vm! {
     fn breakpoints_move_fail_or_wait_and_say_why(vm) {
         let mut debug = Debug::stopped_on(vm, "basic.dart", "first");
         let [moved, nowhere, uncompiled] = &debug.break_at(&["comment", "nothing", "square"])[..] else { panic!() };

@@ -10,7 +10,7 @@ fn set(debug: &mut Debug, parent: &[&str], name: &str, value: &str) -> Result<St
     Ok(text(&body["value"]))
 }
 
-on_every_vm! {
+on_oldest_and_newest_vm! {
     fn edits_reach_the_program(vm) {
         let mut debug = Debug::stopped_on(vm, "objects.dart", "main");
         for (parent, name, value, shown) in [

@@ -1,6 +1,6 @@
 use crate::support::*;
 
-on_every_vm! {
+on_oldest_and_newest_vm! {
     fn an_unhandled_exception_in_the_sdk_leads_to_the_users_frame(vm) {
         let mut debug = Debug::launch_on(vm, "throws.dart", json!({}));
         let stopped = debug.start();

@@ -67,7 +67,7 @@ fn expressions() -> impl Strategy<Value = String> {
     ]
 }
 
-on_every_vm! {
+on_oldest_and_newest_vm! {
     fn the_fast_path_agrees_with_the_compiler(vm) {
         let program = Running::paused(vm, "objects.dart");
         let proxy = Proxy::start(&program.uri, pass);

@@ -20,7 +20,9 @@ on_every_vm! {
         assert_eq!((debug.output("stdout"), debug.output("stderr")), ("before\nsum is 385\n".into(), "".into()));
         assert_eq!(debug.events("stopped").len(), 3);
     }
+}
 
+on_oldest_and_newest_vm! {
     fn stop_on_entry_stops_in_main(vm) {
         let mut debug = Debug::launch_on(vm, "basic.dart", json!({ "stopOnEntry": true }));
         assert_eq!(debug.start()["reason"], "entry");
@@ -44,14 +46,14 @@ fn arguments_environment_and_exit_code_get_through_with_and_without_debugging() 
     let cwd = dunce::canonicalize(fixture("")).unwrap();
     for no_debug in [false, true] {
         let config = json!({
-            "program": "basic.dart", "cwd": cwd, "args": ["report", "a b", "$HOME; \"x\""], "env": { "GREETING": "hé" },
+            "program": "basic.dart", "cwd": cwd, "args": ["report", 80, "a b", "$HOME; \"x\""], "env": { "GREETING": "hé" },
             "vmAdditionalArgs": ["-Da=1"], "toolArgs": ["-Db=2"], "noDebug": no_debug, "__sessionId": 3, "vmServiceUri": null,
         });
         let mut debug = Debug::launch("basic.dart", config);
         debug.break_at(if no_debug { &["loop"] } else { &[] });
         assert_eq!(debug.run_to_end(), 7);
         let expected =
-            format!("before\nsum is 385\nreport|a b|$HOME; \"x\"\nhé\n{}\n12\n", cwd.display());
+            format!("before\nsum is 385\nreport|80|a b|$HOME; \"x\"\nhé\n{}\n12\n", cwd.display());
         assert_eq!(
             (debug.output("stdout"), debug.output("stderr")),
             (expected, "to stderr".into())

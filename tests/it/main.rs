@@ -16,6 +16,7 @@ mod faults;
 mod io;
 mod isolates;
 mod launch;
+mod manual;
 mod old_protocol;
 mod output;
 mod performance;

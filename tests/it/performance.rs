@@ -24,7 +24,7 @@ on_every_vm! {
         let folder = tempfile::tempdir().unwrap();
         let mut debug = Debug::launch_on(vm, "measured.dart", json!({ "cwd": folder.path() })).until("allocated");
         assert_has(debug.eval_error(":profile stop"), "Begin with `:profile start`");
-        assert_has(debug.eval(":function hot"), "not compiled yet");
+        assert_has(debug.eval(":function hot"), "Usage            0 ");
         debug.eval(":profile start");
         debug.run_to("burnt");
         assert_has(debug.eval_error(":profile stop /dev/null/x"), "Cannot write /dev/null/x");

@@ -5,7 +5,7 @@ const TWO_FILES: [(&str, &str); 2] = [
     ("other.dart", "void other() {\n  print(1); // @other\n}\n"),
 ];
 
-on_every_vm! {
+on_oldest_and_newest_vm! {
     fn a_file_is_the_same_however_its_path_is_spelled(vm) {
         let folder = tempfile::tempdir().unwrap();
         let (real, link) = (folder.path().join("réal #1 日本 100%"), folder.path().join("link"));

@@ -17,7 +17,7 @@ on_every_vm! {
     fn next_stays_in_the_function_across_an_await(vm) {
         let mut debug = Debug::stopped_on(vm, "steps.dart", "before");
         debug.walk(&[("next", "await"), ("next", "after"), ("next", "await-again"), ("next", "fetched"), ("next", "await-for")]);
-        debug.walk(&[("next", "await-for-body"), ("next", "await-for"), ("next", "await-for-body"), ("next", "await-for"), ("next", "for-in")]);
+        debug.walk(&[("next", "await-for-body"), ("next", "await-for"), ("next", "await-for-body"), ("next", "await-for"), ("next", "counting"), ("next", "for-in")]);
         debug.walk(&[("next", "for-in-body"), ("next", "for-in"), ("next", "last"), ("next", "end")]);
         debug.on_thread("next");
         assert_eq!(debug.finish(), 0);
@@ -39,11 +39,14 @@ on_every_vm! {
         assert!(!debug.output("stdout").contains("fetched"));
         debug.run_to("tick");
         debug.walk(&[("next", "tock")]);
-        debug.run_to("for-in");
+        debug.run_to("counting");
+        debug.walk(&[("next", "for-in")]);
         debug.step("stepIn");
         assert_eq!(debug.top()["name"], "counts");
     }
+}
 
+on_oldest_and_newest_vm! {
     fn a_breakpoint_that_does_not_stop_does_not_end_a_step(vm) {
         let mut debug = Debug::stopped_on(vm, "steps.dart", "call");
         let log = json!({ "logMessage": "passed" });

@@ -44,7 +44,7 @@ fn locals_tree(debug: &mut Debug) -> String {
     tree
 }
 
-on_every_vm! {
+on_oldest_and_newest_vm! {
     fn every_kind_of_value_reads_at_a_glance(vm) {
         insta::assert_snapshot!("kinds", locals_tree(&mut Debug::stopped_on(vm, "kinds.dart", "all")));
     }

@@ -24,6 +24,18 @@ macro_rules! on_every_vm {
     )*};
 }
 
+/// For what the VMs in between are unlikely to do differently.
+macro_rules! on_oldest_and_newest_vm {
+    ($(fn $name:ident($vm:ident) $body:block)*) => {$(
+        mod $name {
+            use super::*;
+            fn check($vm: Vm) $body
+            #[test] fn main_vm() { check(Vm::MAIN) }
+            #[test] fn pinned_2_17() { check(Vm::pinned("2.17.6")) }
+        }
+    )*};
+}
+
 #[track_caller]
 pub fn assert_has(text: impl AsRef<str>, part: &str) {
     assert!(text.as_ref().contains(part), "expected {part:?} in:\n{}", text.as_ref());

@@ -1,0 +1,161 @@
+//! Times dart-dap, the floor of raw VM calls, and optionally another adapter, taking turns.
+
+mod adapter;
+mod floor;
+mod scale;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use adapter::Adapter;
+use clap::Parser;
+use floor::Floor;
+
+const STARTS: usize = 15;
+const ROUNDS: usize = 101;
+const SLOW_ROUNDS: usize = 7;
+const FALSE_HITS: u32 = 299;
+
+#[derive(Parser)]
+struct Options {
+    /// Another adapter to measure, such as "dart debug_adapter"
+    #[arg(long, value_name = "COMMAND")]
+    peer: Option<String>,
+    /// Measure how time and memory grow at ten times the size, instead
+    #[arg(long)]
+    scale: bool,
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+/// One way to get the answers. Each method returns the time that counts.
+trait Contender {
+    fn start(&mut self) -> Duration;
+    fn first_breakpoint(&mut self) -> Duration;
+    fn refresh(&mut self) -> Duration;
+    fn page(&mut self, list: &str, start: usize) -> Duration;
+    fn false_hits(&mut self) -> Duration;
+    fn descend(&mut self);
+    fn top_frames(&mut self) -> Duration;
+    fn peak_memory(&self) -> Option<f64>;
+    fn print(&mut self) -> Duration;
+}
+
+fn main() {
+    let options = Options::parse();
+    let own = [env!("CARGO_BIN_EXE_dart-dap").to_owned()];
+    println!(
+        "{}",
+        String::from_utf8_lossy(&Command::new(dart()).arg("--version").output().unwrap().stdout)
+    );
+    if options.scale {
+        return scale::run(&own);
+    }
+    let mut contenders: Vec<Box<dyn Contender>> =
+        vec![Box::new(Adapter::new(&own)), Box::<Floor>::default()];
+    if let Some(peer) = &options.peer {
+        contenders.push(Box::new(Adapter::new(
+            &shlex::split(peer).expect("--peer takes a command line"),
+        )));
+    }
+    let peer = if options.peer.is_some() { " Peer | Peer / dart-dap |" } else { "" };
+    println!(
+        "| Scenario | dart-dap | Floor | dart-dap / floor |{peer}\n|---|---|---|---|{}",
+        "---|".repeat(peer.matches('|').count())
+    );
+
+    let all = &mut contenders[..];
+    row(all, "Spawn to the `initialize` response", ROUNDS, |c, _| c.start());
+    row(all, "Spawn to the first breakpoint", STARTS, |c, _| c.first_breakpoint());
+    row(all, "A stop and the editor's refresh", ROUNDS, |c, _| c.refresh());
+    row(all, "A page of 100 numbers", ROUNDS, |c, round| c.page("numbers", round * 97));
+    row(all, "A page of 100 objects with previews", ROUNDS, |c, round| c.page("cells", round * 97));
+    row(all, "A false condition, per hit", SLOW_ROUNDS, |c, _| c.false_hits() / (FALSE_HITS + 1));
+    all.iter_mut().for_each(|contender| contender.descend());
+    row(all, "The top 20 of 3,000 frames", ROUNDS, |c, _| c.top_frames());
+    let memory: Vec<_> = all.iter().map(|contender| contender.peak_memory()).collect();
+    row(all, "200,000 printed lines", SLOW_ROUNDS, |c, _| c.print());
+    let megabytes =
+        |peak: &Option<f64>| peak.map_or("-".to_owned(), |peak| format!("{peak:.1} MB"));
+    let peer = memory.get(2).map(|peak| format!(" {} | |", megabytes(peak))).unwrap_or_default();
+    println!("| Peak memory, printing aside | {} | | |{peer}", megabytes(&memory[0]));
+}
+
+fn row(
+    contenders: &mut [Box<dyn Contender>],
+    name: &str,
+    rounds: usize,
+    run: impl Fn(&mut dyn Contender, usize) -> Duration,
+) {
+    let mut times = vec![Vec::new(); contenders.len()];
+    for round in 0..rounds {
+        // Who goes first changes with each round.
+        for turn in
+            (0..contenders.len()).map(|turn| (turn + round) % times.len()).collect::<Vec<_>>()
+        {
+            times[turn].push(run(&mut *contenders[turn], round));
+        }
+    }
+    let medians: Vec<_> = times.into_iter().map(median).collect();
+    let peer = medians
+        .get(2)
+        .map(|peer| format!(" {peer:.2} ms | {:.1} |", peer / medians[0]))
+        .unwrap_or_default();
+    println!(
+        "| {name} | {:.2} ms | {:.2} ms | {:.2} |{peer}",
+        medians[0],
+        medians[1],
+        medians[0] / medians[1]
+    );
+}
+
+/// In milliseconds.
+fn median(mut times: Vec<Duration>) -> f64 {
+    times.sort();
+    times[times.len() / 2].as_secs_f64() * 1e3
+}
+
+fn timed(work: impl FnOnce()) -> Duration {
+    let started = Instant::now();
+    work();
+    started.elapsed()
+}
+
+fn dart() -> PathBuf {
+    std::env::var_os("DART").expect("scripts/bench sets DART").into()
+}
+
+fn subject() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/compare/subject.dart")
+}
+
+fn subject_line(marker: &str) -> usize {
+    include_str!("subject.dart")
+        .lines()
+        .position(|line| line.ends_with(&format!("// @{marker}")))
+        .unwrap()
+        + 1
+}
+
+/// From a program's first byte to its last, with no debugger.
+fn print_to_pipe(arguments: &[&str]) -> Duration {
+    let mut child = Command::new(dart())
+        .arg("--disable-dart-dev")
+        .arg(subject())
+        .args(arguments)
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut stdout = child.stdout.take().unwrap();
+    let mut buffer = vec![0; 64 << 10];
+    stdout.read_exact(&mut buffer[..1]).unwrap();
+    let time = timed(|| {
+        while let count @ 1.. = stdout.read(&mut buffer).unwrap()
+            && !buffer[..count].ends_with(b"end\n")
+        {}
+    });
+    child.wait().unwrap();
+    time
+}

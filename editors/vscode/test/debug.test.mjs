@@ -1,0 +1,62 @@
+// Run by scripts/test-editors. SCREENSHOT names a file in which to save the README's picture.
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import fs from "node:fs";
+import os from "node:os";
+import process from "node:process";
+import { test } from "node:test";
+import { openWorkbench } from "./workbench.mjs";
+
+test("F5 debugs a file without a launch.json, and the commands work", async (t) => {
+  const scratch = fs.mkdtempSync(`${os.tmpdir()}/vscode-`);
+  const folder = `${scratch}/shop`;
+  const file = `${folder}/cart.dart`;
+  fs.cpSync(`${import.meta.dirname}/../../../examples`, folder, { recursive: true });
+  const line = fs.readFileSync(file, "utf8").split("\n").findIndex((text) => text.includes("final discount")) + 1;
+  const code = await openWorkbench(t, { scratch, folder, file, line });
+  t.after(() => fs.rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }));
+
+  await code.see(".statusbar-item", `Ln ${line},`);
+  await code.setBreakpoint();
+  await code.press("F5");
+  await code.stoppedAt(line);
+  await code.see(".debug-variables .monaco-list-row", /subtotal\s*=\s*625/);
+  await code.press("F10");
+  await code.stoppedAt(line + 1);
+  await code.find(".debug-variables .monaco-list-row", /^\s*items\s*=/).click();
+  await code.see(".debug-variables .monaco-list-row", /\[1\]\s*=\s*Item\(name: "scone"/);
+  await code.enterInConsole("items.map((item) => item.name).toList()", '["tea", "scone"]');
+  await code.enterInConsole(":heap Item", "Instances");
+  await code.enterInConsole(":retainers items[0]", "held by local variable items");
+  if (process.env.SCREENSHOT) await code.page.screenshot({ path: process.env.SCREENSHOT });
+
+  await code.runCommand("dart-dap: Hot Reload");
+  await code.see(".repl .monaco-list-row", "Reloaded in");
+  await code.press("F5");
+  await code.see(".repl .monaco-list-row", "To pay: 525 cents");
+  await code.ended();
+
+  const flags = ["--disable-dart-dev", "--no-dds", "--enable-vm-service=0"];
+  const program = spawn("dart", [...flags, `${folder}/ping.dart`], { stdio: ["ignore", "pipe", "inherit"] });
+  t.after(() => program.kill());
+  const [banner] = await once(program.stdout, "data");
+  await code.runCommand("dart-dap: Attach to a VM Service URI");
+  await code.see(".quick-input-message", "Paste the VM service URI");
+  await code.find(".quick-input-box input").fill(banner.toString().split("\n")[0]);
+  await code.press("Enter");
+  await code.see(".repl .monaco-list-row", "pong");
+  await code.enterInConsole(":http on", "Recording");
+  await code.runCommand("dart-dap: Take a CPU Profile");
+  const pongs = code.page.locator(".repl .monaco-list-row", { hasText: "pong" });
+  await code.see(".repl .monaco-list-row", "Profiling.");
+  const last = Number(/pong (\d+)/.exec(await pongs.last().innerText())[1]);
+  await code.see(".repl .monaco-list-row", `pong ${last + 2}`);
+  await code.find(".notification-toast .monaco-button", "Stop").click();
+  await code.acceptFileName("cpu.cpuprofile");
+  await code.see(".tab.active", "cpu.cpuprofile");
+  await code.runCommand("dart-dap: Save HTTP Requests as HAR");
+  await code.acceptFileName("requests.har");
+  await code.see(".repl .monaco-list-row", "requests.har");
+  assert.match(JSON.parse(fs.readFileSync(`${folder}/requests.har`)).log.entries[0].response.content.text, /pong/);
+});

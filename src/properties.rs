@@ -1,0 +1,221 @@
+//! What must hold for each parser on any input. The property tests and the fuzzer both run these.
+
+use crate::breakpoints::hit_count::HitCount;
+use crate::breakpoints::log_message::{self, Part};
+use crate::dap::{Incoming, framing};
+use crate::os::Os;
+use crate::sources::paths;
+use crate::values::{Format, quoted, syntax};
+use crate::vm::{Address, DartString, Event, parse_json};
+
+/// # Panics
+/// If a property does not hold, or there is no such parser.
+pub fn check(parser: &str, bytes: &[u8]) {
+    let text = &String::from_utf8_lossy(bytes);
+    match parser {
+        "framing" => framing(bytes),
+        "uris" => uris(text, bytes),
+        "paths" => paths(text),
+        "logpoints" => logpoints(text),
+        "hit-counts" => hit_counts(text),
+        "expressions" => expressions(text),
+        "commands" => commands(text),
+        "vm-json" => vm_json(bytes),
+        _ => panic!("there is no parser named {parser}"),
+    }
+}
+
+fn framing(bytes: &[u8]) {
+    let mut input = bytes;
+    while let Ok(Some(body)) = framing::read_frame(&mut input) {
+        Incoming::parse(&body);
+    }
+    let twice = framing::frame(bytes).repeat(2);
+    let mut input = std::io::BufReader::with_capacity(3, &twice[..]);
+    for expected in [Some(bytes), Some(bytes), None] {
+        assert_eq!(framing::read_frame(&mut input).unwrap().as_deref(), expected);
+    }
+}
+
+fn uris(text: &str, bytes: &[u8]) {
+    let _ = Address::from_info_file(bytes);
+    crate::logging::redact(text);
+    if let Ok(address) = Address::parse(text) {
+        assert!(address.websocket().starts_with("ws://") && address.websocket().ends_with("/ws"));
+        assert!(address.has_same_host(&address));
+    }
+}
+
+fn paths(text: &str) {
+    for (os, path) in [
+        (Os::Linux, format!("/{text}")),
+        (Os::Mac, format!("/{text}")),
+        (Os::Windows, format!("C:\\{text}")),
+    ] {
+        paths::from_uri(os, text);
+        let back = paths::from_uri(os, &paths::to_uri(os, &path)).unwrap();
+        assert_eq!(back, if os == Os::Windows { path.replace('/', "\\") } else { path.clone() });
+        let comparable = paths::comparable(os, &path);
+        assert_eq!(paths::comparable(os, &format!("{path}/x/..")), comparable);
+    }
+    if let Some(location) = crate::output::find_location(text) {
+        assert!(location.file.ends_with(".dart") && location.line > 0 && location.column > 0);
+    }
+}
+
+fn logpoints(text: &str) {
+    for part in log_message::parse(text) {
+        assert!(!matches!(part, Part::Code(code) if code.is_empty() || !text.contains(&code)));
+    }
+    let escaped = text.replace('{', "\\{").replace('}', "\\}");
+    assert_eq!(
+        log_message::parse(&escaped),
+        Vec::from_iter((!text.is_empty()).then(|| Part::Text(text.to_owned())))
+    );
+}
+
+fn hit_counts(text: &str) {
+    if let Ok(count) = HitCount::parse(text) {
+        let number: u64 =
+            text.chars().filter(char::is_ascii_digit).collect::<String>().parse().unwrap();
+        let is_strict = text.contains(['<', '>']) && !text.contains('=');
+        assert_eq!(count.accepts(number), !is_strict);
+    }
+}
+
+fn expressions(text: &str) {
+    let (expression, _) = Format::default().take_suffixes(text);
+    assert!(text.contains(expression));
+    let assigned = syntax::assigned_name(text);
+    if let Some(parsed) = syntax::parse(text) {
+        assert_eq!(assigned, None, "what the adapter answers by itself has no effects");
+        assert!(syntax::parse(&format!("( {text} )")).is_none_or(|bracketed| bracketed == parsed));
+    }
+    let literal = quoted(&text.encode_utf16().collect::<Vec<_>>());
+    assert!(
+        syntax::parse(&literal)
+            .is_none_or(|parsed| parsed == syntax::Expression::Text(text.to_owned()))
+    );
+}
+
+fn commands(text: &str) {
+    let line = format!(":{text}");
+    let (name, rest) = crate::console::split(&line);
+    assert!(!name.contains(char::is_whitespace) && line.ends_with(rest));
+    let (word, options) = crate::console::complete(&line);
+    assert!(line.ends_with(word) && options.iter().all(|(option, _)| option.starts_with(word)));
+}
+
+fn vm_json(bytes: &[u8]) {
+    let _ = parse_json::<Event>(bytes);
+    let units: Vec<u16> =
+        bytes.chunks_exact(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect();
+    let json =
+        format!("\"{}\"", units.iter().map(|unit| format!("\\u{unit:04x}")).collect::<String>());
+    assert_eq!(parse_json::<DartString>(json.as_bytes()).unwrap().0, units);
+    assert_eq!(parse_json::<String>(json.as_bytes()).unwrap(), String::from_utf16_lossy(&units));
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
+
+    /// Inputs are mostly a parser's own tokens, so that they get past its first check.
+    fn holds(parser: &str, tokens: &'static [&str]) {
+        let token = prop::sample::select(tokens).prop_map(|token| token.as_bytes().to_vec());
+        let piece = prop_oneof![8 => token, 1 => any::<char>().prop_map(|c| c.to_string().into_bytes()), 1 => any::<[u8; 1]>().prop_map(Vec::from)];
+        let config = Config { cases: 2_000, failure_persistence: None, ..Config::default() };
+        let mut runner =
+            TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
+        let check = |pieces: Vec<Vec<u8>>| {
+            super::check(parser, &pieces.concat());
+            Ok(())
+        };
+        runner.run(&prop::collection::vec(piece, 0..10), check).unwrap();
+    }
+
+    #[test]
+    fn framing() {
+        holds(
+            "framing",
+            &[
+                "Content-Length: ",
+                "2",
+                "99999999999999999999",
+                "\r\n",
+                "\r\n\r\n",
+                "{}",
+                "{\"seq\":",
+                "\"command\"",
+            ],
+        );
+    }
+
+    #[test]
+    fn uris() {
+        holds(
+            "uris",
+            &[
+                "http://", "ws://", "h", "[::1]", ":1", "/", "AbCd123=", "/ws", "?uri=", "#",
+                "%3D", "%2F", " ", ".",
+            ],
+        );
+    }
+
+    #[test]
+    fn paths() {
+        holds(
+            "paths",
+            &["file:", "/", "//", "\\", "..", ".", "c:", "%", "%41", "a", "É", " ", ".dart", ":1"],
+        );
+    }
+
+    #[test]
+    fn logpoints() {
+        holds("logpoints", &["{", "}", "${", "\\", "'", "\"", "x", " ", "$"]);
+    }
+
+    #[test]
+    fn hit_counts() {
+        holds("hit-counts", &[">", "<", "=", "%", " ", "0", "5", "18446744073709551615", "-", "+"]);
+    }
+
+    #[test]
+    fn expressions() {
+        holds(
+            "expressions",
+            &[
+                "a",
+                "1",
+                "0x",
+                ".",
+                "(",
+                ")",
+                "[",
+                "]",
+                "!",
+                "=",
+                "-",
+                "+",
+                "<",
+                "&&",
+                "'",
+                " ",
+                ",h",
+                ";",
+                " as dynamic",
+            ],
+        );
+    }
+
+    #[test]
+    fn commands() {
+        holds("commands", &[":", "set", "events", "he", "gc", "o", " ", "\t", "\u{3000}"]);
+    }
+
+    #[test]
+    fn vm_json() {
+        holds("vm-json", &["{\"kind\":", "\"", "\\ud800", "\\udc00", "\\", "}", "ؠ", "ܐ"]);
+    }
+}
