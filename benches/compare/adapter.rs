@@ -5,6 +5,8 @@ use std::path::Path;
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::time::Duration;
 
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value as Json, json};
 
 use crate::{Contender, FALSE_HITS, dart, subject, subject_line, timed};
@@ -108,8 +110,27 @@ impl Session {
         let reference =
             self.locals.iter().find(|local| local["name"] == list).unwrap()["variablesReference"]
                 .clone();
-        let page = self.request("variables", json!({ "variablesReference": reference, "filter": "indexed", "start": start, "count": 100 }));
-        assert_eq!(page["variables"].as_array().unwrap().len(), 100);
+        let arguments = json!({ "variablesReference": reference, "filter": "indexed", "start": start, "count": 100 });
+        assert_eq!(self.count_rows("variables", arguments), 100);
+    }
+
+    /// Like the floor, this reads no more of the answer than it must.
+    fn count_rows(&mut self, command: &str, arguments: Json) -> usize {
+        #[derive(Default, Deserialize)]
+        #[serde(default)]
+        struct Message {
+            request_seq: u64,
+            body: Option<Box<Message>>,
+            #[serde(alias = "stackFrames")]
+            variables: Vec<IgnoredAny>,
+        }
+        self.send(command, arguments);
+        loop {
+            let message: Message = self.read();
+            if message.request_seq == self.last_seq {
+                return message.body.unwrap().variables.len();
+            }
+        }
     }
 
     pub fn descend(&mut self, depth: usize) {
@@ -140,7 +161,7 @@ impl Session {
             .position(|event| event["event"] == name)
             .map(|at| self.events.remove(at));
         while found.is_none() {
-            found = Some(self.read()).filter(|message| message["event"] == name);
+            found = Some(self.read::<Json>()).filter(|message| message["event"] == name);
         }
         found.unwrap()["body"].take()
     }
@@ -159,7 +180,7 @@ impl Session {
     fn request(&mut self, command: &str, arguments: Json) -> Json {
         self.send(command, arguments);
         loop {
-            let mut message = self.read();
+            let mut message: Json = self.read();
             if message["request_seq"] == self.last_seq {
                 assert_eq!(message["success"], true, "{message}");
                 return message["body"].take();
@@ -168,7 +189,7 @@ impl Session {
         }
     }
 
-    fn read(&mut self) -> Json {
+    fn read<T: DeserializeOwned>(&mut self) -> T {
         let headers =
             (&mut self.stdout).lines().map(Result::unwrap).take_while(|line| !line.is_empty());
         let length =
@@ -242,7 +263,8 @@ impl Contender for Adapter {
 
     fn top_frames(&mut self) -> Duration {
         self.session().step("continue");
-        timed(|| assert_eq!(self.session().frames(0, 20).len(), 20))
+        let arguments = json!({ "threadId": self.session().thread, "levels": 20 });
+        timed(|| assert_eq!(self.session().count_rows("stackTrace", arguments), 20))
     }
 
     fn peak_memory(&self) -> Option<f64> {

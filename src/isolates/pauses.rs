@@ -8,7 +8,7 @@ use super::controller::{Controller, State};
 use super::stepping::{Goal, Here, Move, Stepper};
 use crate::breakpoints::{Place, Verdict, judge};
 use crate::dap::{OutputEvent, OutputEventCategory};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::stack::Stop;
 use crate::values::{Format, Node, preview};
 use crate::vm::{self, Event, EventKind, Step};
@@ -67,11 +67,16 @@ impl Controller {
             return Ok(());
         }
         self.state = State::Running { stepper, wants_pause };
-        match outcome {
+        let resumed = match outcome {
             Outcome::Resume(step) => self.resume(step).await,
             Outcome::Release => self.release().await,
             _ => Ok(()),
+        };
+        // An isolate that the VM would not resume must not look as if it ran.
+        if matches!(resumed, Err(Error::Vm(vm::Error::Rpc { .. }))) {
+            self.present(stop, pause, Reason { name: "pause", ..Reason::default() }).await;
         }
+        resumed
     }
 
     async fn present(&mut self, stop: Rc<Stop>, pause: Box<Event>, reason: Reason) {

@@ -316,8 +316,9 @@ impl Run {
             debuggee.is_parting.set(!is_over);
             if keeps_program {
                 // An isolate can be resumed only once its program is compiled.
-let is_compiling = debuggee.threads.ready().len() < debuggee.threads.all().len();
-let _ = timeout(if is_compiling { COMPILING } else { PARTING }, debuggee.let_go()).await;
+                let is_compiling = debuggee.threads.ready().len() < debuggee.threads.all().len();
+                let _ = timeout(if is_compiling { COMPILING } else { PARTING }, debuggee.let_go())
+                    .await;
             } else if !is_over && process.as_ref().is_none_or(|process| process.pid().is_none()) {
                 let _ = timeout(PARTING, debuggee.kill_isolates()).await;
             }

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use super::paths;
 use crate::dap::{Editor, Source, SourcePresentationHint};
@@ -30,7 +31,7 @@ pub struct Locator {
     project: RefCell<Project>,
     /// Where `package:` and `dart:` URIs lead, by the VM's account.
     resolved: RefCell<HashMap<String, PathBuf>>,
-    files: RefCell<HashMap<String, File>>,
+    files: RefCell<HashMap<String, Rc<File>>>,
     /// Pairs of a real path and the editor's spelling of it, for files and their folders.
     spellings: RefCell<HashMap<PathBuf, PathBuf>>,
     /// A `sourceReference` is an index into this, plus one.
@@ -44,10 +45,9 @@ struct Project {
     sdk: Option<PathBuf>,
 }
 
-#[derive(Clone)]
 struct File {
-    loaded_as: PathBuf,
-    real: PathBuf,
+    spelled: PathBuf,
+    comparable: String,
 }
 
 impl Locator {
@@ -119,14 +119,7 @@ impl Locator {
 
     /// The script's file, in the editor's spelling, if it exists on this machine.
     pub fn path(&self, uri: &str) -> Option<PathBuf> {
-        let file = self.file(uri)?;
-        let spellings = self.spellings.borrow();
-        let respelled = file.real.ancestors().find_map(|ancestor| {
-            let mut spelled = spellings.get(ancestor)?.clone();
-            spelled.extend(file.real.strip_prefix(ancestor).ok()?);
-            Some(spelled)
-        });
-        Some(respelled.unwrap_or(file.loaded_as))
+        Some(self.file(uri)?.spelled.clone())
     }
 
     /// The path where there is one, for text that people read.
@@ -136,7 +129,7 @@ impl Locator {
 
     pub fn key(&self, uri: &str) -> SourceKey {
         match self.file(uri) {
-            Some(file) => SourceKey::File(comparable(&file.real)),
+            Some(file) => SourceKey::File(file.comparable.clone()),
             None => SourceKey::Uri(uri.to_owned()),
         }
     }
@@ -234,13 +227,23 @@ impl Locator {
         index as u32 + 1
     }
 
-    fn file(&self, uri: &str) -> Option<File> {
+    fn file(&self, uri: &str) -> Option<Rc<File>> {
         if let Some(known) = self.files.borrow().get(uri) {
             return Some(known.clone());
         }
         let resolved = self.resolved.borrow().get(uri).cloned();
         let loaded_as = resolved.or_else(|| paths::from_uri(Os::HOST, uri).map(PathBuf::from))?;
-        let file = File { real: dunce::canonicalize(&loaded_as).ok()?, loaded_as };
+        let real = dunce::canonicalize(&loaded_as).ok()?;
+        let spellings = self.spellings.borrow();
+        let respelled = real.ancestors().find_map(|ancestor| {
+            let mut spelled = spellings.get(ancestor)?.clone();
+            spelled.extend(real.strip_prefix(ancestor).ok()?);
+            Some(spelled)
+        });
+        let file = Rc::new(File {
+            spelled: respelled.unwrap_or(loaded_as),
+            comparable: comparable(&real),
+        });
         self.files.borrow_mut().insert(uri.to_owned(), file.clone());
         Some(file)
     }
@@ -251,7 +254,11 @@ impl Locator {
         for (depth, ancestor) in spelled.ancestors().enumerate() {
             let Ok(real) = dunce::canonicalize(ancestor) else { continue };
             if (depth == 0 && real.is_file()) || !spellings.contains_key(&real) {
-                spellings.insert(real, ancestor.to_owned());
+                let is_news =
+                    spellings.insert(real, ancestor.to_owned()).is_none_or(|old| old != ancestor);
+                if is_news {
+                    self.files.take();
+                }
             }
         }
     }

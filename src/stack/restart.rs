@@ -27,7 +27,7 @@ async fn is_called_by_name(program: &Program, callee: &Frame, caller: &Frame) ->
         .script(&call.script.id)
         .await
         .ok()?
-        .between(call.token_pos, call.token_pos + 200)?;
+        .between(call.token_pos, call.token_pos.saturating_add(80))?;
     let written = text.split(|c| !is_name_char(c)).next()?;
     let is_its_name = function.name.trim_end_matches('=').split('.').any(|part| part == written);
     Some(is_its_name && !caller.vars.iter().any(|variable| variable.name == written))

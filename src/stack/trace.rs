@@ -26,8 +26,7 @@ impl Row<'_> {
 pub fn rows(stack: &Stack) -> Vec<Row<'_>> {
     let shown =
         stack.async_causal_frames.as_ref().filter(|f| !f.is_empty()).unwrap_or(&stack.frames);
-    let place =
-        |frame: &Frame| frame.location.as_ref().map(|l| (l.script.uri.clone(), l.token_pos));
+
     let mut rows = Vec::with_capacity(shown.len());
     let (mut next_real, mut is_past_gap) = (0, false);
     for frame in shown {
@@ -45,4 +44,8 @@ pub fn rows(stack: &Stack) -> Vec<Row<'_>> {
         rows.pop();
     }
     rows
+}
+
+fn place(frame: &Frame) -> Option<(i64, &str)> {
+    frame.location.as_ref().map(|location| (location.token_pos, location.script.uri.as_str()))
 }

@@ -122,10 +122,18 @@ impl Lister<'_> {
 
     async fn rows(&self, nodes: impl IntoIterator<Item = (String, Rc<Node>)>) -> Vec<Variable> {
         let is_hurried = Instant::now() > self.deadline;
-        let rows = nodes
-            .into_iter()
-            .map(|(name, node)| self.inspector.row(&self.view, name, node, is_hurried));
-        join_all(rows).await
+        let (mut rows, mut waiting) = (Vec::new(), Vec::new());
+        for (name, node) in nodes {
+            // Most rows need no call, and a large future for each would cost more than they do.
+            if node.value().is_scalar() {
+                rows.push(Some(self.inspector.row(&self.view, name, node, true).await));
+            } else {
+                rows.push(None);
+                waiting.push(Box::pin(self.inspector.row(&self.view, name, node, is_hurried)));
+            }
+        }
+        let mut waited = join_all(waiting).await.into_iter();
+        rows.into_iter().filter_map(|row| row.or_else(|| waited.next())).collect()
     }
 
     fn group(&self, name: &str, handle: Handle) -> Variable {
@@ -237,7 +245,7 @@ impl Lister<'_> {
         let (name, spelling) = lazy.label();
         let evaluate_name = spelling.map(|spelling| spelling.text);
         let presentation_hint = Some(VariablePresentationHint { lazy: Some(true), ..read_only() });
-        let reference = self.inspector.handles.add(&self.view, Handle::Lazy(lazy));
+        let reference = self.inspector.handles.add(&self.view, Handle::Lazy(lazy.into()));
         Variable { presentation_hint, evaluate_name, ..text_row(name, "…".to_owned(), reference) }
     }
 

@@ -24,7 +24,7 @@ pub struct Scope {
 #[derive(Clone)]
 pub enum Place {
     Frame(usize),
-    Library(LibraryRef),
+    Library(Rc<LibraryRef>),
 }
 
 impl Scope {
@@ -33,7 +33,7 @@ impl Scope {
     }
 
     pub fn library(stop: &Rc<Stop>, library: LibraryRef) -> Scope {
-        Scope { stop: stop.clone(), place: Place::Library(library) }
+        Scope { stop: stop.clone(), place: Place::Library(library.into()) }
     }
 
     /// The top frame, or the root library when there is none.
@@ -49,7 +49,7 @@ impl Scope {
             Place::Frame(index) => {
                 self.stop.program.library_of(&*self.stop.frame(*index).await?).await
             }
-            Place::Library(library) => Ok(library.clone()),
+            Place::Library(library) => Ok((**library).clone()),
         }
     }
 

@@ -17,11 +17,12 @@ use crate::vm::{Field, LibraryRef, Location};
 /// Past this many, the oldest go. It takes paging through that many objects in one stop.
 const MOST_HANDLES: usize = 500_000;
 
+/// There is one for each row that opens, so the rare and large kinds are boxed.
 pub enum Handle {
-    Frame(FrameHandle),
+    Frame(Box<FrameHandle>),
     Locals(usize),
     Exception,
-    Globals(LibraryRef),
+    Globals(Box<LibraryRef>),
     Value(Rc<Node>),
     /// Some of a collection's elements, for a client that does not page.
     Elements(Rc<Node>, Range<u64>),
@@ -32,8 +33,8 @@ pub enum Handle {
     },
     Getters(Rc<Node>),
     Statics(Rc<Node>),
-    Lazy(Lazy),
-    Location(Location),
+    Lazy(Box<Lazy>),
+    Location(Box<Location>),
     Tree(Twigs),
 }
 

@@ -42,7 +42,7 @@ impl Inspector {
     }
 
     pub fn add_frame(&self, frame: FrameHandle) -> u32 {
-        self.handles.add(&plain(&frame.scope), Handle::Frame(frame))
+        self.handles.add(&plain(&frame.scope), Handle::Frame(frame.into()))
     }
 
     pub fn add_tree(&self, scope: &Scope, twigs: Twigs) -> u32 {
@@ -51,14 +51,14 @@ impl Inspector {
 
     pub fn frame(&self, id: u64) -> Result<FrameHandle> {
         match &self.handles.get(id)?.handle {
-            Handle::Frame(frame) => Ok(FrameHandle { scope: frame.scope.clone(), ..*frame }),
+            Handle::Frame(frame) => Ok(FrameHandle { scope: frame.scope.clone(), ..**frame }),
             _ => bail!("{id} is not the id of a frame."),
         }
     }
 
     pub fn location(&self, reference: u64) -> Result<Location> {
         match &self.handles.get(reference)?.handle {
-            Handle::Location(location) => Ok(location.clone()),
+            Handle::Location(location) => Ok((**location).clone()),
             _ => bail!("{reference} is not a location reference."),
         }
     }
@@ -82,7 +82,11 @@ impl Inspector {
         if frame.scope.stop.exception.is_some() {
             scopes.push(scope("Exceptions", Handle::Exception, false));
         }
-        scopes.push(scope("Globals", Handle::Globals(frame.scope.own_library().await?), true));
+        scopes.push(scope(
+            "Globals",
+            Handle::Globals(frame.scope.own_library().await?.into()),
+            true,
+        ));
         Ok(scopes)
     }
 
@@ -188,7 +192,7 @@ impl Inspector {
             memory_reference: (layout.is_some() && reference > 0)
                 .then(|| format!("data:{reference}")),
             value_location_reference: location
-                .map(|at| self.handles.add(view, Handle::Location(at)).into()),
+                .map(|at| self.handles.add(view, Handle::Location(at.into())).into()),
             presentation_hint: is_read_only(&node.route).then(read_only),
             ..text_row(name, text, reference)
         }

@@ -15,7 +15,7 @@ use super::node::{Node, Route, Slot, Spelling, shows_all_members};
 use super::syntax::{EXCEPTION, Expression};
 use super::typed_data::Layout;
 use crate::stack::{Stop, locals};
-use crate::vm::{DartString, Frame, Kind, Value, ValueType};
+use crate::vm::{ClassRef, DartString, Frame, Kind, Value, ValueType};
 
 pub struct Interpreter<'a> {
     pub stop: &'a Rc<Stop>,
@@ -207,8 +207,15 @@ impl Interpreter<'_> {
             Scalar::Text(text) => (Kind::String, "String", text),
         };
         let length = (kind == Kind::String).then_some(text.0.len() as u64);
-        let mut value = Value { value_type: ValueType::Instance, kind, length, ..Value::default() };
-        (value.class.name, value.value_as_string) = (class.to_owned(), Some(text));
+        let class = Rc::new(ClassRef { name: class.to_owned(), ..ClassRef::default() });
+        let value = Value {
+            value_type: ValueType::Instance,
+            kind,
+            length,
+            class,
+            value_as_string: Some(text),
+            ..Value::default()
+        };
         Node::new(self.stop, Route::Scalar, value, None)
     }
 }

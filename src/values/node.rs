@@ -1,6 +1,6 @@
 //! A value together with the way it was reached, so that it can be found again.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -16,7 +16,8 @@ pub struct Node {
     /// Its id is only a cache, since the VM expires ids.
     value: RefCell<Value>,
     pub spelling: Option<Spelling>,
-    runtime_type: tokio::sync::OnceCell<String>,
+    receiver: OnceCell<Box<str>>,
+    runtime_type: OnceCell<Box<str>>,
 }
 
 #[derive(Clone)]
@@ -118,7 +119,8 @@ impl Node {
             route,
             value: RefCell::new(value),
             spelling,
-            runtime_type: Default::default(),
+            receiver: OnceCell::new(),
+            runtime_type: OnceCell::new(),
         })
     }
 
@@ -164,7 +166,10 @@ impl Node {
 
     /// The spelling of something inside this value: `access` is such as `.x` or `[0]`.
     pub fn spell(&self, access: &str, static_type: Option<&str>) -> Option<Spelling> {
-        let text = self.spelling.as_ref()?.receiver(&self.value.borrow()) + access;
+        let spelling = self.spelling.as_ref()?;
+        let text =
+            [self.receiver.get_or_init(|| spelling.receiver(&self.value.borrow()).into()), access]
+                .concat();
         Some(Spelling { text, static_type: Some(static_type.unwrap_or("Object?").to_owned()) })
     }
 
@@ -185,10 +190,11 @@ impl Node {
 
     /// Such as `List<Point>`. Only for the SDK's collections: another class could override it.
     pub async fn runtime_type(&self) -> &str {
-        let fetch = async || {
-            self.invoke("get:runtimeType", &[]).await.ok().and_then(|t| t.name).unwrap_or_default()
-        };
-        self.runtime_type.get_or_init(fetch).await
+        if let Some(known) = self.runtime_type.get() {
+            return known;
+        }
+        let name = self.invoke("get:runtimeType", &[]).await.ok().and_then(|found| found.name);
+        self.runtime_type.get_or_init(|| name.unwrap_or_default().into())
     }
 
     /// An id that is sure to work in the next call.

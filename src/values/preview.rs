@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use futures_util::FutureExt;
-use futures_util::future::{LocalBoxFuture, join_all, try_join_all};
+use futures_util::future::{LocalBoxFuture, join_all, ready, try_join_all};
 
 use super::literal::{Format, quoted};
 use super::node::{Node, Route, Slot, type_name};
@@ -44,9 +44,13 @@ pub async fn preview(node: &Rc<Node>, format: Format, is_hurried: bool) -> Strin
     text
 }
 
+fn level(depth: usize) -> &'static Level {
+    &LEVELS[depth.min(LEVELS.len() - 1)]
+}
+
 fn at_depth(node: Rc<Node>, format: Format, depth: usize) -> LocalBoxFuture<'static, String> {
     async move {
-        let level = &LEVELS[depth.min(LEVELS.len() - 1)];
+        let level = level(depth);
         let format = Format { no_quotes: format.no_quotes && depth == 0, ..format };
         let detailed = match level.items {
             0 if !is_atom(&node).await => None,
@@ -157,7 +161,18 @@ impl Previewer<'_> {
                 lanes.iter().map(|lane| brief(lane, self.format, self.level)).collect();
             return Ok(Some(format!("{}({})", type_name(&value), lanes.join(", "))));
         }
-        let has_contents = matches!(value.kind, Kind::List | Kind::Map | Kind::Set | Kind::Record | Kind::PlainInstance | Kind::RegExp | Kind::WeakReference | Kind::WeakProperty | Kind::MirrorReference);
+        let has_contents = matches!(
+            value.kind,
+            Kind::List
+                | Kind::Map
+                | Kind::Set
+                | Kind::Record
+                | Kind::PlainInstance
+                | Kind::RegExp
+                | Kind::WeakReference
+                | Kind::WeakProperty
+                | Kind::MirrorReference
+        );
         if !has_contents || !value.is_instance() {
             return Ok(None);
         }
@@ -303,13 +318,13 @@ impl Previewer<'_> {
     async fn nested<'v>(&self, items: impl Iterator<Item = (Slot, &'v Value)>) -> Vec<String> {
         let mut opened = 0;
         let previews = items.map(|(slot, value)| {
-            opened += usize::from(!value.is_scalar());
-            let depth = if value.is_scalar() || opened <= OPENED_ITEMS {
-                self.depth + 1
-            } else {
-                LEVELS.len()
-            };
-            at_depth(self.node.child(slot, value.clone(), None), self.format, depth)
+            if value.is_scalar() {
+                let format = Format { no_quotes: false, ..self.format };
+                return ready(brief(value, format, level(self.depth + 1))).left_future();
+            }
+            opened += 1;
+            let depth = if opened <= OPENED_ITEMS { self.depth + 1 } else { LEVELS.len() };
+            at_depth(self.node.child(slot, value.clone(), None), self.format, depth).right_future()
         });
         join_all(previews).await
     }

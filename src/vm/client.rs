@@ -337,6 +337,12 @@ impl Vm {
         }
         self.trace("<==", text);
         let ignore = |cause: &serde_json::Error| tracing::warn!("ignoring a VM message: {cause}");
+        let bytes = |part: &str| AsRef::<Bytes>::as_ref(text).slice_ref(part.as_bytes());
+        if let Some((id, result)) = split_plain_result(text) {
+            let call = self.pending.borrow_mut().remove(&id)?;
+            let _ = call.reply.send(Ok(bytes(result)));
+            return None;
+        }
         let envelope: Envelope = serde_json::from_str(text).inspect_err(ignore).ok()?;
         if let Some(params) = envelope.params {
             let Notification { stream_id, event } =
@@ -348,13 +354,18 @@ impl Vm {
         let call = self.pending.borrow_mut().remove(&id)?;
         let _ = call.reply.send(match (envelope.error, envelope.result) {
             (Some(error), _) => Err(rpc_error(call.method, error)),
-            (None, Some(result)) => {
-                Ok(AsRef::<Bytes>::as_ref(text).slice_ref(result.get().as_bytes()))
-            }
+            (None, Some(result)) => Ok(bytes(result.get())),
             (None, None) => Ok(Bytes::from_static(b"null")),
         });
         None
     }
+}
+
+/// The VM always frames a result in the same way, which spares a pass over its megabytes.
+fn split_plain_result(text: &str) -> Option<(u64, &str)> {
+    let rest = text.strip_prefix(r#"{"jsonrpc":"2.0", "result":"#)?.strip_suffix('}')?;
+    let before_id = rest.trim_end_matches(|c: char| c.is_ascii_digit());
+    Some((rest[before_id.len()..].parse().ok()?, before_id.strip_suffix(r#","id":"#)?))
 }
 
 fn rpc_error(method: String, error: &RawValue) -> Error {

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::{Rc, Weak};
+use std::time::Duration;
 
 use futures_util::future::join_all;
 use serde::Serialize;
@@ -28,6 +29,7 @@ pub struct Isolate {
     renewing: tokio::sync::Mutex<Option<Anchor>>,
     /// Held by each call whose Dart code has yet to return.
     running_calls: RefCell<Vec<Weak<Cell<Patience>>>>,
+    code_returned: Rc<tokio::sync::Notify>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -71,8 +73,8 @@ pub enum Target<'a> {
 
 impl Isolate {
     pub fn new(vm: Rc<Vm>, id: String, settings: LiveSettings) -> Isolate {
-        let (is_stopped, ring, renewing, running_calls) = Default::default();
-        Isolate { vm, id, is_stopped, settings, ring, renewing, running_calls }
+        let (is_stopped, ring, renewing, running_calls, code_returned) = Default::default();
+        Isolate { vm, id, is_stopped, settings, ring, renewing, running_calls, code_returned }
     }
 
     pub fn call<T: DeserializeOwned>(
@@ -131,6 +133,12 @@ impl Isolate {
 
     pub async fn resume(&self, step: Option<Step>) -> Result<()> {
         self.release_anchor().await;
+        // During an evaluation, the VM looks for the `await` in the evaluation's frame.
+        while step == Some(Step::OverAsyncSuspension) && !self.is_stuck() && self.is_running_code()
+        {
+            let _ = tokio::time::timeout(Duration::from_millis(100), self.code_returned.notified())
+                .await;
+        }
         self.command("resume", json!({ "step": step })).await
     }
 
@@ -186,6 +194,10 @@ impl Isolate {
         }
     }
 
+    fn is_running_code(&self) -> bool {
+        self.running_calls.borrow().iter().any(|call| call.strong_count() > 0)
+    }
+
     /// Whether code that timed out or was cancelled still runs.
     pub fn is_stuck(&self) -> bool {
         let calls = self.running_calls.borrow();
@@ -232,10 +244,12 @@ impl Isolate {
         let _caller = GiveUpOnDrop(Rc::downgrade(&running));
         self.running_calls.borrow_mut().retain(|call| call.strong_count() > 0);
         self.running_calls.borrow_mut().push(Rc::downgrade(&running));
+        let code_returned = self.code_returned.clone();
         // A task of its own outlives a caller that gives up, as the Dart code does.
         let call = tokio::task::spawn_local(async move {
             let outcome = call.await;
             drop(running);
+            code_returned.notify_waiters();
             outcome
         });
         let joined = match self.settings.get().evaluation_timeout() {

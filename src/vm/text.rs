@@ -61,9 +61,11 @@ impl de::Visitor<'_> for Wtf8 {
 
 /// Parses JSON from the VM. A lone surrogate outside a `DartString` becomes U+FFFD.
 pub fn parse_json<T: DeserializeOwned>(json: &[u8]) -> serde_json::Result<T> {
-    serde_json::from_slice(json).or_else(|_| {
+    // Checking all of the text at once is quicker than checking each string in it.
+    let json = std::str::from_utf8(json).map_err(de::Error::custom)?;
+    serde_json::from_str(json).or_else(|_| {
         // The VM gives a record two `fields`, the first one empty.
-        let json = String::from_utf8_lossy(json).replacen(r#""fields":[],"#, "", 1);
+        let json = json.replacen(r#""fields":[],"#, "", 1);
         serde_json::from_str(&json)
             .or_else(|_| serde_json::from_slice(&mend_surrogates(json.as_bytes())))
     })

@@ -1,6 +1,11 @@
 //! Dart objects as the VM describes them.
 
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::rc::Rc;
+
 use serde::{Deserialize, Deserializer};
+use serde_json::value::RawValue;
 
 use super::{ClassRef, DartString, Field, FunctionRef};
 
@@ -12,7 +17,8 @@ pub struct Value {
     pub value_type: ValueType,
     pub id: String,
     pub kind: Kind,
-    pub class: ClassRef,
+    #[serde(deserialize_with = "shared_class")]
+    pub class: Rc<ClassRef>,
     pub identity_hash_code: i64,
     pub value_as_string: Option<DartString>,
     pub value_as_string_is_truncated: bool,
@@ -176,5 +182,22 @@ fn field_name<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::E
     Ok(match serde_json::Value::deserialize(deserializer)? {
         serde_json::Value::String(name) => name,
         position => format!("${position}"),
+    })
+}
+
+/// Most of a value's JSON is its class, and the elements of a list tend to have the same few.
+/// Recognising the text saves parsing it again, and keeping a copy for each element.
+fn shared_class<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Rc<ClassRef>, D::Error> {
+    const REMEMBERED: usize = 16;
+    thread_local!(static RECENT: RefCell<VecDeque<(Box<str>, Rc<ClassRef>)>> = RefCell::default());
+    let json = <&RawValue>::deserialize(deserializer)?.get();
+    RECENT.with_borrow_mut(|recent| {
+        if let Some((_, class)) = recent.iter().find(|(known, _)| **known == *json) {
+            return Ok(class.clone());
+        }
+        let class = Rc::new(serde_json::from_str(json).map_err(serde::de::Error::custom)?);
+        recent.truncate(REMEMBERED - 1);
+        recent.push_front((json.into(), Rc::clone(&class)));
+        Ok(class)
     })
 }
