@@ -67,18 +67,25 @@ impl ExceptionFilters {
         self.active().is_some_and(|list| *list != TypeList::default())
     }
 
-    /// When the VM pauses on all exceptions it does not say which are unhandled, so the list of
-    /// `All` can skip one that `Unhandled` wants.
-    pub fn may_skip_unhandled(&self) -> bool {
-        self.all.is_some() && self.unhandled.is_some() && self.may_skip()
+    pub async fn stops_at(&self, program: &Program, exception: &Value) -> bool {
+        takes(self.active(), program, exception).await
     }
 
-    pub async fn stops_at(&self, program: &Program, exception: &Value) -> bool {
-        let Some(list) = self.active().filter(|_| self.may_skip()) else { return true };
-        let Ok(types) = supertypes(program, exception).await else { return true };
-        let names_any = |names: &[String]| names.iter().any(|name| types.contains(name));
-        (list.included.is_empty() || names_any(&list.included)) && !names_any(&list.excluded)
+    /// When the VM pauses on all exceptions it does not say which are unhandled, so the list of
+    /// `All` can skip one that `Unhandled` wants.
+    pub async fn wants_if_unhandled(&self, program: &Program, exception: &Value) -> bool {
+        takes(self.unhandled.as_ref(), program, exception).await
     }
+}
+
+async fn takes(list: Option<&TypeList>, program: &Program, exception: &Value) -> bool {
+    let Some(list) = list else { return false };
+    if *list == TypeList::default() {
+        return true;
+    }
+    let Ok(types) = supertypes(program, exception).await else { return true };
+    let names_any = |names: &[String]| names.iter().any(|name| types.contains(name));
+    (list.included.is_empty() || names_any(&list.included)) && !names_any(&list.excluded)
 }
 
 impl TypeList {

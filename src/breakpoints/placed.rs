@@ -27,6 +27,8 @@ pub struct Placed {
 struct Entry {
     wanted: Rc<Wanted>,
     copies: Vec<VmCopy>,
+    /// For the frames that were on the stack at a reload, which go on in their old code.
+    before_reload: Vec<VmCopy>,
 }
 
 struct VmCopy {
@@ -47,12 +49,14 @@ impl Placed {
         let mut wanted = self.breakpoints.all();
         wanted.retain(|wanted| wanted.hit_count.is_ok());
         let ids: HashSet<_> = wanted.iter().map(|wanted| wanted.id).collect();
-        // After a reload, the VM's breakpoints still point into the old code.
-        let is_stale =
-            std::mem::replace(&mut self.generation, self.program.generation()) != self.generation;
-        self.remove_unless_in(&if is_stale { HashSet::new() } else { ids }).await;
-
-        wanted.retain(|wanted| !self.entries.contains_key(&wanted.id));
+        self.remove_unless_in(&ids).await;
+        let is_reloaded = self.generation != self.program.generation();
+        wanted.retain(|wanted| is_reloaded || !self.entries.contains_key(&wanted.id));
+        // What is sent to a blocked isolate cannot be taken back if the user detaches meanwhile.
+        if wanted.is_empty() || self.program.isolate.responds().await.is_err() {
+            return;
+        }
+        self.generation = self.program.generation();
         let outcomes = join_all(wanted.iter().map(|wanted| self.place(wanted.place()))).await;
         let mut uncompiled = BTreeSet::new();
         for (wanted, outcome) in wanted.into_iter().zip(outcomes) {
@@ -67,7 +71,12 @@ impl Placed {
             uncompiled.extend(
                 unresolved.map(|b| b.location.script.id.clone()).filter(|id| !id.is_empty()),
             );
-            self.entries.insert(wanted.id, Entry { wanted, copies });
+            let mut before_reload = self.entries.remove(&wanted.id).map_or(Vec::new(), |old| {
+                old.copies.into_iter().chain(old.before_reload).collect()
+            });
+            before_reload
+                .retain(|old| !copies.iter().any(|new| new.breakpoint.id == old.breakpoint.id));
+            self.entries.insert(wanted.id, Entry { wanted, copies, before_reload });
         }
         // Up to Dart 3.4, a breakpoint resolves only once its function is compiled.
         join_all(
@@ -124,15 +133,27 @@ impl Placed {
                         && hit.location.script.uri == at.script.uri)
             })
         };
-        self.entries
-            .values()
-            .filter(|entry| entry.copies.iter().any(is_hit))
-            .map(|e| e.wanted.clone())
-            .collect()
+        let script = pause
+            .top_frame
+            .as_ref()
+            .and_then(|frame| frame.location.as_ref())
+            .map(|at| &at.script.id);
+        let is_entry_hit = |entry: &&Entry| {
+            // Older VMs also put an old breakpoint on its old line of the new code.
+            let is_new_code =
+                entry.copies.iter().any(|copy| Some(&copy.breakpoint.location.script.id) == script);
+            entry.copies.iter().any(is_hit)
+                || (!is_new_code && entry.before_reload.iter().any(is_hit))
+        };
+        self.entries.values().filter(is_entry_hit).map(|entry| entry.wanted.clone()).collect()
     }
 
-    pub fn was_removed(&self, id: &str) -> bool {
-        self.recently_removed.iter().any(|removed| removed == id)
+    /// Whether it is or was this adapter's.
+    pub fn knows(&self, id: &str) -> bool {
+        self.recently_removed
+            .iter()
+            .chain(self.copies().map(|copy| &copy.breakpoint.id))
+            .any(|known| known == id)
     }
 
     pub fn foreign_libraries(&self) -> HashSet<String> {
@@ -140,7 +161,7 @@ impl Placed {
     }
 
     fn copies(&self) -> impl Iterator<Item = &VmCopy> {
-        self.entries.values().flat_map(|entry| &entry.copies)
+        self.entries.values().flat_map(|entry| entry.copies.iter().chain(&entry.before_reload))
     }
 
     async fn status(&self, copies: &[VmCopy]) -> Status {

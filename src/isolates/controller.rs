@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
-use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
 use serde_json::json;
@@ -10,6 +9,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 
 use super::exit_hook::ExitHook;
+use super::release::DETACH_GRACE;
 use super::stepping::{Goal, Here, Stepper};
 use super::{Thread, Threads, debuggable};
 use crate::breakpoints::{Breakpoints, Placed};
@@ -21,9 +21,6 @@ use crate::sources::Locator;
 use crate::stack::Stop;
 use crate::values::Inspector;
 use crate::vm::{self, Event, EventKind, PauseMode, Step};
-
-/// How long work in progress may hold up a detach.
-const DETACH_GRACE: Duration = Duration::from_millis(300);
 
 pub struct Services {
     pub editor: Editor,
@@ -69,7 +66,7 @@ pub enum Command {
         by_line: bool,
         responder: Responder,
     },
-    Pause(Responder),
+    Pause,
     RestartFrame {
         stop: Rc<Stop>,
         index: usize,
@@ -85,7 +82,7 @@ pub(super) enum State {
 pub(super) struct Controller {
     pub threads: Rc<Threads>,
     pub thread: Rc<Thread>,
-    commands: mpsc::UnboundedReceiver<Command>,
+    pub commands: mpsc::UnboundedReceiver<Command>,
     pub state: State,
     pub placed: Placed,
     pub exit_hook: Option<ExitHook>,
@@ -93,7 +90,7 @@ pub(super) struct Controller {
     /// The session's first isolate, or one that was there when it attached.
     pub may_stop_on_entry: bool,
     pub is_main: bool,
-    paused_on_exit_before: bool,
+    pub paused_on_exit_before: bool,
     pub has_started: bool,
     /// Pauses and resumes wait here until the editor has sent its breakpoints.
     #[expect(clippy::vec_box, reason = "they come and go boxed")]
@@ -102,6 +99,8 @@ pub(super) struct Controller {
     known_pause: Option<(EventKind, i64)>,
     /// A step was waiting at an `await` when something else stopped the isolate.
     pub has_abandoned_step: bool,
+    /// The last exception was skipped, but is to be shown if it ends the isolate.
+    pub owes_exception_stop: bool,
 }
 
 impl Controller {
@@ -125,6 +124,7 @@ impl Controller {
             known_pause: None,
             held: Vec::new(),
             has_abandoned_step: false,
+            owes_exception_stop: false,
             is_main,
             threads,
             thread,
@@ -199,7 +199,7 @@ impl Controller {
                 };
                 return responder.send(self.proceed(Some(goal)).await.map(|()| None));
             }
-            Command::Pause(responder) => return self.pause(responder),
+            Command::Pause => self.pause().await,
             Command::RestartFrame { stop, index, responder } => {
                 return responder.send(self.rewind(&stop, index).await);
             }
@@ -310,7 +310,7 @@ impl Controller {
         let mut step = None;
         if let Some(stepper) = stepper.as_mut().filter(|_| pause.kind != EventKind::PauseExit) {
             self.open_libraries(true).await?;
-            step = Some(stepper.begin(&Here::at(stop, pause)).await);
+            step = stepper.begin(&Here::at(stop, pause), self.services().settings.get()).await;
         }
         if self.thread.program.isolate.is_stuck() {
             self.services().editor.say(
@@ -318,7 +318,7 @@ impl Controller {
             );
         }
         self.resume(step).await?;
-        self.leave_stop(stepper);
+        self.leave_stop(stepper.filter(|_| step.is_some()));
         Ok(())
     }
 
@@ -330,13 +330,15 @@ impl Controller {
         }
     }
 
-    fn pause(&mut self, responder: Responder) {
+    async fn pause(&mut self) -> Result<()> {
         if let State::Running { wants_pause, .. } = &mut self.state {
+            // A pause that waits in a blocked isolate's queue would outlast a detach.
+            let isolate = &self.thread.program.isolate;
+            isolate.responds().await?;
             *wants_pause = true;
-            // An isolate that is blocked in a system call answers only when that returns.
-            drop(self.thread.program.isolate.command("pause", json!({})));
+            isolate.command("pause", json!({})).await?;
         }
-        responder.send(Ok(None));
+        Ok(())
     }
 
     async fn rewind(&mut self, stop: &Rc<Stop>, index: usize) -> Result<Body> {
@@ -368,46 +370,6 @@ impl Controller {
         let body =
             json!({ "threadId": self.thread.id, "allThreadsContinued": self.threads.count() == 1 });
         self.services().editor.event("continued", body);
-    }
-
-    /// The calls go out together, so that a blocked isolate finds them all when it wakes.
-    async fn let_go(&mut self) {
-        let program = self.thread.program.clone();
-        let isolate = &program.isolate;
-        let removals = self.placed.remove_all();
-        if let Some(hook) = self.exit_hook.take() {
-            drop(
-                isolate.command("removeBreakpoint", json!({ "breakpointId": hook.breakpoint_id })),
-            );
-        }
-        let libraries = debuggable::restore(&program);
-        let (mode, ..) = tokio::join!(
-            isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before),
-            removals,
-            libraries
-        );
-        if mode.is_err() && !self.thread.is_ready.get() {
-            self.await_event(|kind| kind == EventKind::IsolateRunnable || kind.is_pause()).await;
-        }
-        // A step that is under way would pause the program later; only a pause calls it off.
-        if matches!(
-            self.state,
-            State::Running { stepper: Some(_), .. } | State::Running { wants_pause: true, .. }
-        ) {
-            drop(isolate.command("pause", json!({})));
-            if isolate.info().await.is_ok_and(|info| !info.pause_event.kind.is_pause()) {
-                self.await_event(EventKind::is_pause).await;
-            }
-        }
-        let _ = isolate.resume(None).await;
-    }
-
-    async fn await_event(&mut self, is_awaited: impl Fn(EventKind) -> bool) {
-        while let Some(command) = self.commands.recv().await {
-            if matches!(command, Command::Event(event) if is_awaited(event.kind)) {
-                return;
-            }
-        }
     }
 }
 

@@ -1,9 +1,11 @@
 //! Isolates as threads: their run state, stepping and just-my-code.
 
+mod async_source;
 mod controller;
 mod debuggable;
 mod exit_hook;
 mod pauses;
+mod release;
 mod stepping;
 mod threads;
 

@@ -1,7 +1,9 @@
 //! What each pause of the VM comes to: a stop that the editor sees, or a quiet resume.
 
 use std::rc::Rc;
+use std::time::Duration;
 
+use futures_util::future::join_all;
 use serde_json::json;
 
 use super::controller::{Controller, State};
@@ -12,6 +14,9 @@ use crate::error::{Error, Result};
 use crate::stack::Stop;
 use crate::values::{Format, Node, preview};
 use crate::vm::{self, Event, EventKind, Step};
+
+/// An isolate that takes this long to answer is blocked, and must not hold up `exit()`.
+const BLOCKED: Duration = Duration::from_millis(500);
 
 enum Outcome {
     Show(Reason),
@@ -47,7 +52,7 @@ impl Controller {
         let outcome = match pause.kind {
             EventKind::PauseStart => self.at_start(&mut stepper).await,
             EventKind::PauseExit => self.at_exit().await,
-            EventKind::PausePostRequest => self.after_reload().await,
+            EventKind::PausePostRequest => self.after_reload(stepper.as_mut()).await,
             EventKind::PauseException => self.at_exception(&stop, stepper.as_mut()).await,
             EventKind::PauseBreakpoint => self.at_breakpoint(&stop, &pause, &mut stepper).await,
             _ => show("pause"),
@@ -138,9 +143,12 @@ impl Controller {
         Outcome::Release
     }
 
-    async fn after_reload(&mut self) -> Outcome {
+    async fn after_reload(&mut self, stepper: Option<&mut Stepper>) -> Outcome {
         self.prepare().await;
-        Outcome::Release
+        match stepper.map(Stepper::pass_interruption) {
+            Some(Move::Resume(step @ Some(_))) => Outcome::Resume(step),
+            _ => Outcome::Release,
+        }
     }
 
     async fn at_exit(&mut self) -> Outcome {
@@ -154,7 +162,7 @@ impl Controller {
             .count()
             == 1;
         services.observer.ending(&self.thread, is_last || self.is_main).await;
-        if services.breakpoints.exceptions.borrow().may_skip_unhandled()
+        if self.owes_exception_stop
             && let Ok(vm::IsolateInfo { error: Some(error), .. }) = program.isolate.info().await
             && error.message.as_ref().is_some_and(|text| text.starts_with("Unhandled exception"))
         {
@@ -169,11 +177,14 @@ impl Controller {
         if services.policy.holds_at_exit { show("exit") } else { Outcome::Release }
     }
 
-    async fn at_exception(&self, stop: &Rc<Stop>, stepper: Option<&mut Stepper>) -> Outcome {
+    async fn at_exception(&mut self, stop: &Rc<Stop>, stepper: Option<&mut Stepper>) -> Outcome {
         let Some(exception) = Node::exception(stop) else { return show("exception") };
         let filters = self.services().breakpoints.exceptions.borrow().clone();
-        if !filters.stops_at(&stop.program, &exception.value()).await {
-            return match stepper.map(Stepper::pass_exception) {
+        let (program, value) = (&stop.program, exception.value());
+        let is_skipped = !filters.stops_at(program, &value).await;
+        self.owes_exception_stop = is_skipped && filters.wants_if_unhandled(program, &value).await;
+        if is_skipped {
+            return match stepper.map(Stepper::pass_interruption) {
                 Some(Move::Resume(step)) => Outcome::Resume(step),
                 _ => Outcome::Resume(None),
             };
@@ -193,13 +204,17 @@ impl Controller {
             |id: &str| self.exit_hook.as_ref().is_some_and(|hook| hook.breakpoint_id == id);
         if pause.pause_breakpoints.iter().any(|hit| is_hook(&hit.id)) {
             self.services().output.flush_logs().await;
-            for thread in self.threads.all() {
-                self.services().observer.ending(&thread, Rc::ptr_eq(&thread, &self.thread)).await;
-            }
+            let (observer, mut others) = (&self.services().observer, self.threads.ready());
+            others.retain(|thread| !Rc::ptr_eq(thread, &self.thread));
+            let others = join_all(others.iter().map(|thread| observer.ending(thread, false)));
+            let _ = tokio::join!(
+                observer.ending(&self.thread, true),
+                tokio::time::timeout(BLOCKED, others)
+            );
             *stepper = None;
         }
         let hit = self.placed.hit_by(pause);
-        let is_ours = |id: &str| is_hook(id) || self.placed.was_removed(id);
+        let is_ours = |id: &str| is_hook(id) || self.placed.knows(id);
         if hit.is_empty() && !pause.pause_breakpoints.iter().all(|hit| is_ours(&hit.id)) {
             let description = Some("Paused on another debugger's breakpoint");
             return Outcome::Show(Reason { name: "breakpoint", description, ..Reason::default() });

@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 
+use super::async_source::{arguments, leaving_step};
 use super::is_steppable;
 use crate::config::Settings;
-use crate::sources::{Origin, Program, is_name_char};
-use crate::stack::Stop;
+use crate::sources::{Origin, Program};
+use crate::stack::{self, Stop};
 use crate::vm::{Event, Frame, Step};
 
 /// How far `stepIn` follows hidden code, in the hope that it calls back into the user's.
@@ -21,6 +22,8 @@ pub struct Stepper {
     needs_depth: bool,
     phase: Phase,
     hidden_steps: u32,
+    /// Those of the call that awaits.
+    arguments: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -40,7 +43,9 @@ enum Phase {
     /// The function is suspended, and the VM will pause when it goes on.
     Awaiting,
     /// An unseen pause in a callee ended the VM's step, so the way back is by stepping out.
-    Climbing,
+    Climbing {
+        from: Option<usize>,
+    },
 }
 
 #[derive(PartialEq)]
@@ -74,8 +79,17 @@ impl<'a> Here<'a> {
 
 impl Stepper {
     pub fn new(goal: Goal, needs_depth: bool) -> Stepper {
-        let (start, visited, depth, hidden_steps) = Default::default();
-        Stepper { goal, start, visited, depth, needs_depth, phase: Phase::Stepping, hidden_steps }
+        let (start, visited, depth, hidden_steps, arguments) = Default::default();
+        Stepper {
+            goal,
+            start,
+            visited,
+            depth,
+            needs_depth,
+            phase: Phase::Stepping,
+            hidden_steps,
+            arguments,
+        }
     }
 
     /// For a rewind to `caller`.
@@ -91,7 +105,8 @@ impl Stepper {
         self.phase == Phase::Awaiting
     }
 
-    pub async fn begin(&mut self, here: &Here<'_>) -> Step {
+    /// `None` if there is nowhere to step to.
+    pub async fn begin(&mut self, here: &Here<'_>, settings: Settings) -> Option<Step> {
         let Some(frame) = here.frame else {
             // With no frame there is nothing to step over or out of.
             self.goal = if self.goal == Goal::Entry {
@@ -99,10 +114,22 @@ impl Stepper {
             } else {
                 Goal::NextStatement(Step::Into)
             };
-            return Step::Into;
+            return Some(Step::Into);
         };
         self.start = Some(spot(&here.stop.program, frame).await);
-        self.onwards(here, frame).await
+        // Without a caller to show, the VM takes `Out` for `Into`.
+        if self.goal == Goal::Caller && !self.has_visible_caller(here.stop, settings).await {
+            return None;
+        }
+        Some(self.onwards(here, frame).await)
+    }
+
+    async fn has_visible_caller(&self, stop: &Stop, settings: Settings) -> bool {
+        let Ok(stack) = stop.stack(Some(1)).await else { return true };
+        let shown = stack::rows(&stack);
+        let mut callers = shown.iter().skip(1).filter_map(|row| row.frame.location.as_ref());
+        stack.truncated
+            || callers.any(|at| !self.is_hidden(&stop.program, &at.script.uri, settings))
     }
 
     /// Whether this pause is on the starting line, in the same pass.
@@ -115,8 +142,16 @@ impl Stepper {
     /// After a pause of the VM's own step.
     pub async fn advance(&mut self, here: &Here<'_>, settings: Settings) -> Move {
         let Some(frame) = here.frame else { return Move::Resume(None) };
-        if self.phase == Phase::Climbing && self.is_too_deep(here.stop).await {
-            return Move::Resume(Some(Step::Out));
+        if let Phase::Climbing { from } = self.phase {
+            let frames = here.stop.stack(None).await.unwrap_or_default();
+            // Stepping out cannot end this deep, so the program has called `debugger()`.
+            if from.is_some_and(|from| frames.frames.len() >= from) {
+                return Move::Arrived;
+            }
+            if self.is_too_deep(&frames.frames) {
+                self.phase = Phase::Climbing { from: Some(frames.frames.len()) };
+                return Move::Resume(Some(Step::Out));
+            }
         }
         if self.phase == Phase::Awaiting {
             self.depth = None;
@@ -127,7 +162,7 @@ impl Stepper {
         if self.goal == Goal::Reentry && self.start.take().is_some_and(|caller| caller == spot) {
             return Move::Resume(Some(Step::Into));
         }
-        if self.is_hidden(&here.stop.program, &spot, settings) {
+        if self.is_hidden(&here.stop.program, &spot.script, settings) {
             self.hidden_steps += 1;
             let follows = match self.goal {
                 Goal::Entry | Goal::Reentry => true,
@@ -146,22 +181,26 @@ impl Stepper {
 
     /// After a breakpoint that does not stop. The VM has forgotten its step by then.
     pub async fn pass_breakpoint(&mut self, here: &Here<'_>, settings: Settings) -> Move {
-        let function =
-            here.frame.and_then(|frame| frame.function.as_ref()).map(|function| &function.id);
         if self.phase != Phase::Awaiting {
-            self.phase = Phase::Climbing;
-        } else if function != self.start.as_ref().map(|start| &start.function) {
-            return Move::Resume(None);
+            self.phase = Phase::Climbing { from: None };
+        } else {
+            // Other calls of the same function pass the breakpoint too, with other arguments.
+            let Some(frame) = here.frame.filter(|frame| self.starts_in(frame)) else {
+                return Move::Resume(None);
+            };
+            if arguments(&here.stop.program, frame).await != self.arguments {
+                return Move::Resume(None);
+            }
         }
         self.advance(here, settings).await
     }
 
-    /// After an exception that does not stop: on to its handler, wherever that is.
-    pub fn pass_exception(&mut self) -> Move {
+    /// After a reload, or an exception that does not stop: on to the next code, wherever that is.
+    pub fn pass_interruption(&mut self) -> Move {
         if self.phase == Phase::Awaiting {
             return Move::Resume(None);
         }
-        self.phase = Phase::Climbing;
+        self.phase = Phase::Climbing { from: None };
         Move::Resume(Some(Step::Into))
     }
 
@@ -174,36 +213,50 @@ impl Stepper {
         };
         if here.is_at_suspension && step != Step::Out {
             self.phase = Phase::Awaiting;
+            self.arguments = arguments(&here.stop.program, frame).await;
             return Step::OverAsyncSuspension;
         }
         if self.needs_depth && self.depth.is_none() && step != Step::Into {
             self.depth = depth(here.stop).await;
         }
         // From the end of an async function, `Over` runs past whoever awaits it.
-        if step == Step::Over && is_leaving_async(&here.stop.program, frame).await == Some(true) {
-            return Step::Out;
+        match step {
+            Step::Over => leaving_step(&here.stop.program, frame).await.unwrap_or(step),
+            _ => step,
         }
-        step
     }
 
-    async fn is_too_deep(&self, stop: &Stop) -> bool {
-        let Some(start) = self.depth else { return false };
-        let deepest_wanted =
-            if self.goal == Goal::Caller { start.saturating_sub(1) } else { start };
-        let stack = stop.stack(Some(deepest_wanted + 1)).await;
-        stack.is_ok_and(|stack| stack.frames.len() > deepest_wanted)
+    fn is_too_deep(&self, frames: &[Frame]) -> bool {
+        match (self.goal, self.depth) {
+            (Goal::Caller, Some(start)) => frames.len() >= start,
+            (_, Some(start)) => frames.len() > start,
+            // No breakpoint called for the depth, so this is a reload. Recursion may mislead here.
+            (Goal::Caller, None) => frames.iter().any(|frame| self.starts_in(frame)),
+            (Goal::NextLine(Step::Over) | Goal::NextStatement(Step::Over), None) => {
+                frames.iter().position(|frame| self.starts_in(frame)) > Some(0)
+            }
+            _ => false,
+        }
+    }
+
+    fn starts_in(&self, frame: &Frame) -> bool {
+        frame
+            .function
+            .as_ref()
+            .zip(self.start.as_ref())
+            .is_some_and(|(function, start)| function.id == start.function)
     }
 
     /// A library that is debuggable only for a breakpoint's sake is still not stepped into, but a
     /// step that starts in it stays there.
-    fn is_hidden(&self, program: &Program, spot: &Spot, settings: Settings) -> bool {
-        let origin = program.locator.origin(&spot.script);
+    fn is_hidden(&self, program: &Program, script: &str, settings: Settings) -> bool {
+        let origin = program.locator.origin(script);
         match self.goal {
             Goal::Entry => origin == Origin::Sdk,
             Goal::Reentry => false,
             _ => {
                 !is_steppable(settings, origin)
-                    && self.start.as_ref().is_none_or(|start| start.script != spot.script)
+                    && self.start.as_ref().is_none_or(|start| start.script != script)
             }
         }
     }
@@ -224,26 +277,4 @@ async fn spot(program: &Program, frame: &Frame) -> Spot {
 
 async fn depth(stop: &Stop) -> Option<usize> {
     Some(stop.stack(None).await.ok()?.frames.len())
-}
-
-/// The VM marks neither async functions nor returns, so this reads the source.
-async fn is_leaving_async(program: &Program, frame: &Frame) -> Option<bool> {
-    let (here, function) = (frame.location.as_ref()?, frame.function.as_ref()?.location.as_ref()?);
-    let text = program.script(&here.script.id).await.ok()?;
-    let before = text.between(function.token_pos, here.token_pos)?;
-    let after = text.between(here.token_pos, function.end_token_pos? + 1)?;
-    let body_start = before.match_indices("async").find_map(|(at, word)| {
-        let body = before[at + word.len()..].trim_start_matches('*').trim_start();
-        let head = &before[..at];
-        // An `async` inside the body belongs to a closure.
-        let is_own = head.matches('{').count() == head.matches('}').count() && !head.contains("=>");
-        (is_own && (body.starts_with('{') || body.starts_with("=>"))).then_some(body)
-    })?;
-    let is_return =
-        after.strip_prefix("return").is_some_and(|rest| !rest.starts_with(is_name_char));
-    Some(
-        is_return
-            || after == "}"
-            || (body_start.trim_end() == "=>" && !after.contains('\n') && !after.contains("await")),
-    )
 }

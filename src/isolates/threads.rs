@@ -194,6 +194,11 @@ impl Threads {
         join_all(self.all().iter().map(|thread| thread.inbox.closed())).await;
     }
 
+    /// Whether each isolate has been sent all that it needs to run on, answered or not.
+    pub fn is_release_sure(&self) -> bool {
+        self.all().iter().all(|thread| thread.inbox.is_closed())
+    }
+
     pub fn remove_all(&self) {
         self.all().iter().for_each(|thread| self.remove(thread));
     }

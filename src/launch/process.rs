@@ -44,6 +44,7 @@ pub struct Process {
     /// In a terminal, this is known only once the VM tells it.
     id: Cell<Option<ProcessId>>,
     is_child: bool,
+    was_asked_to_end: Cell<bool>,
     exit_code: Cell<Option<i32>>,
     exited: CancellationToken,
     stdin: RefCell<Option<mpsc::Sender<String>>>,
@@ -96,6 +97,13 @@ impl Process {
         let watched = process.clone();
         tokio::task::spawn_local(async move {
             watched.exit_code.set(child.wait().await.ok().map(os::exit_code));
+            // Stop means its children too, but not before it has had the chance to end them itself.
+            watched
+                .id
+                .get()
+                .filter(|_| watched.was_asked_to_end.get())
+                .into_iter()
+                .for_each(os::kill);
             watched.forget();
             watched.exited.cancel();
         });
@@ -155,6 +163,7 @@ impl Process {
     }
 
     pub fn ask_to_end(&self) {
+        self.was_asked_to_end.set(true);
         self.id.get().into_iter().for_each(os::ask_to_end);
     }
 

@@ -18,7 +18,7 @@ use crate::isolates::{self, Command};
 use crate::vm::Step;
 
 /// An isolate in a system call answers late. Then the response says "pending", and events follow.
-const PLACING: Duration = Duration::from_secs(1);
+pub const PLACING: Duration = Duration::from_secs(1);
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -98,8 +98,12 @@ impl Session {
         });
     }
 
+    /// Answers at once, since an isolate in a system call pauses only when that returns.
     pub(super) fn pause(&self, request: &Request, responder: Responder) {
-        self.command(request, responder, |_, responder| Command::Pause(responder));
+        self.command(request, responder, |_, responder| {
+            responder.send(Ok(None));
+            Command::Pause
+        });
     }
 
     fn command(

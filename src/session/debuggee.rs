@@ -143,8 +143,11 @@ impl Debuggee {
 
     /// Leaves the program as it would be without a debugger.
     pub async fn let_go(&self) {
-        // A launched program has the flag from its command line.
-        if self.has_set_pause_on_start.get() || !self.threads.is_attach() {
+        // Nobody would be left to resume a new isolate, unless DDS has other clients.
+        if self.has_set_pause_on_start.get()
+            || !self.is_behind_dds.get()
+            || !self.threads.is_attach()
+        {
             let _ = self.vm.set_flag(PAUSE_ON_START, "false").await;
         }
         self.insight.cpu.abandon(&self.vm).await;

@@ -65,7 +65,7 @@ impl Session {
             });
         }
         old.end(Ending { keeps_program: old.is_attach, is_restart: true }).await;
-        if self.is_closing.get() || !self.run().is_ok_and(|current| Rc::ptr_eq(&current, &old)) {
+        if !old.is_restarting() || !self.run().is_ok_and(|current| Rc::ptr_eq(&current, &old)) {
             return Err(Error::Cancelled);
         }
         // What was changed with `:set` stays, unless the configuration itself has changed.
@@ -94,7 +94,9 @@ impl Session {
         const AT_ONCE: Duration = Duration::from_millis(200);
         const CLEAN_UP: Duration = Duration::from_secs(2);
         let run = self.run()?;
-        let Some(process) = run.process().filter(|process| process.pid().is_some()) else {
+        let Some(process) =
+            run.process().filter(|process| process.pid().is_some() && !run.is_restarting())
+        else {
             run.end(Ending::KILL).await;
             return Ok(None);
         };
@@ -133,7 +135,6 @@ impl Session {
         self: &Rc<Self>,
         terminates: Option<bool>,
     ) -> impl Future<Output = ()> + use<> {
-        self.is_closing.set(true);
         let ended = self.run().ok().map(|run| {
             run.end(Ending {
                 keeps_program: !terminates.unwrap_or(!run.is_attach),

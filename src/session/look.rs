@@ -171,8 +171,15 @@ impl Session {
 
     /// Without a frame, the library that `context` names, or else the root library.
     async fn scope(&self, frame_id: Option<u64>, context: &str) -> Result<Scope> {
-        if let Some(scope) = self.frame_scope(frame_id)? {
-            return Ok(scope);
+        if let Some(id) = frame_id.filter(|&id| id > 0) {
+            let frame = self.inspector.frame(id)?;
+            // In the frame's library, a local's name could give a top-level variable's value.
+            if frame.index.is_none() {
+                bail!(
+                    "This frame is only awaiting, so the VM has no variables for it. Select a frame above the gap."
+                );
+            }
+            return Ok(frame.scope);
         }
         let view = self.debuggee()?.threads.current()?.view();
         let program = &view.program;
@@ -201,6 +208,7 @@ impl Session {
         let purpose = match context.as_str() {
             "repl" => Purpose::Console,
             "clipboard" => Purpose::Clipboard,
+            "hover" => Purpose::Hover,
             _ => Purpose::View,
         };
         let scope = self.scope(*frame_id, context).await?;

@@ -44,7 +44,6 @@ struct Session {
     run: RefCell<Option<Rc<Run>>>,
     /// The requests that `cancel` can end, by their number.
     in_flight: RefCell<HashMap<u64, CancellationToken>>,
-    is_closing: Cell<bool>,
     closed: CancellationToken,
 }
 
@@ -88,7 +87,6 @@ impl Session {
             configured: CancellationToken::new(),
             run: RefCell::default(),
             in_flight: RefCell::default(),
-            is_closing: Cell::default(),
             closed: CancellationToken::new(),
             editor,
             locator,

@@ -42,7 +42,7 @@ impl Run {
         for thread in groups {
             reload_group(&debuggee, &thread).await?;
         }
-        debuggee.threads.reconcile().await;
+        let _ = tokio::time::timeout(super::control::PLACING, debuggee.threads.reconcile()).await;
         debuggee
             .threads
             .all()

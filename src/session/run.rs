@@ -18,11 +18,12 @@ use crate::launch::{Invocation, Process, Route, Scratch, await_address};
 use crate::os::ProcessId;
 use crate::output::{Channel, Output};
 use crate::sources::Locator;
-use crate::vm::Address;
+use crate::vm::{Address, Vm};
 
 /// How long a VM may take to do the adapter's last bidding.
 const PARTING: Duration = Duration::from_secs(2);
-const COMPILING: Duration = Duration::from_secs(20);
+/// A release may have to wait for the compiler, or for a step to land.
+const RELEASING: Duration = Duration::from_secs(10);
 /// A VM closes its service before it exits, and a large heap takes time to free.
 const EXIT_AFTER_SOCKET: Duration = Duration::from_secs(5);
 /// A terminal does not tell when its command fails.
@@ -116,6 +117,10 @@ impl Run {
 
     pub fn process(&self) -> Option<Rc<Process>> {
         self.process.borrow().clone()
+    }
+
+    pub fn is_restarting(&self) -> bool {
+        self.ending.get().is_some_and(|ending| ending.is_restart)
     }
 
     pub fn has_failed(&self) -> bool {
@@ -315,16 +320,20 @@ impl Run {
         if let Some(debuggee) = &debuggee {
             debuggee.is_parting.set(!is_over);
             if keeps_program {
-                // An isolate can be resumed only once its program is compiled.
-                let is_compiling = debuggee.threads.ready().len() < debuggee.threads.all().len();
-                let _ = timeout(if is_compiling { COMPILING } else { PARTING }, debuggee.let_go())
-                    .await;
+                if timeout(RELEASING, debuggee.let_go()).await.is_err()
+                    && !debuggee.threads.is_release_sure()
+                {
+                    self.editor.say("An isolate was in the middle of a step or of starting, and may pause there. If the program hangs, attach and disconnect again.");
+                }
             } else if !is_over && process.as_ref().is_none_or(|process| process.pid().is_none()) {
                 let _ = timeout(PARTING, debuggee.kill_isolates()).await;
             }
         }
         if let Some(process) = &process {
             if !keeps_program && !is_over {
+                if debuggee.is_none() && !process.is_child() && !self.config.no_debug {
+                    let _ = timeout(EXIT_AFTER_SOCKET, self.find_in_terminal(process)).await;
+                }
                 process.kill().await;
             }
             process.forget();
@@ -344,6 +353,15 @@ impl Run {
             self.write_coverage(&debuggee);
         }
         self.scratch.take();
+    }
+
+    /// Only its VM can tell which process a terminal has started.
+    async fn find_in_terminal(&self, process: &Process) -> Result<()> {
+        let scratch = self.scratch.borrow().clone().ok_or(Error::Cancelled)?;
+        let (vm, _events) = Vm::connect(await_address(&scratch.info_file()).await?).await?;
+        process.guard(ProcessId { pid: vm.info().await?.pid, leads_group: false }, &scratch);
+        vm.close();
+        Ok(())
     }
 
     fn write_coverage(&self, debuggee: &Debuggee) {
@@ -375,7 +393,7 @@ impl Run {
     }
 
     fn announce_end(&self) {
-        if self.ending.get().is_some_and(|ending| ending.is_restart) {
+        if self.is_restarting() {
             return;
         }
         if let Some(code) = self.process().and_then(|process| process.exit_code()) {

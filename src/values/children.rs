@@ -11,7 +11,7 @@ use super::inspector::{Inspector, failure_text, is_collection, read_only, text_r
 use super::literal::{Format, quoted};
 use super::members::{self, field_node, is_visible, type_arguments};
 use super::node::{Node, Route, Slot, Spelling};
-use super::preview::preview;
+use super::preview::{preview, scalar_preview};
 use super::typed_data::{self, Layout};
 use crate::dap::{
     Variable, VariablePresentationHint, VariablePresentationHintKind, VariablesArguments,
@@ -122,18 +122,8 @@ impl Lister<'_> {
 
     async fn rows(&self, nodes: impl IntoIterator<Item = (String, Rc<Node>)>) -> Vec<Variable> {
         let is_hurried = Instant::now() > self.deadline;
-        let (mut rows, mut waiting) = (Vec::new(), Vec::new());
-        for (name, node) in nodes {
-            // Most rows need no call, and a large future for each would cost more than they do.
-            if node.value().is_scalar() {
-                rows.push(Some(self.inspector.row(&self.view, name, node, true).await));
-            } else {
-                rows.push(None);
-                waiting.push(Box::pin(self.inspector.row(&self.view, name, node, is_hurried)));
-            }
-        }
-        let mut waited = join_all(waiting).await.into_iter();
-        rows.into_iter().filter_map(|row| row.or_else(|| waited.next())).collect()
+        let row = |(name, node)| self.inspector.row(&self.view, name, node, is_hurried);
+        join_all(nodes.into_iter().map(row)).await
     }
 
     fn group(&self, name: &str, handle: Handle) -> Variable {
@@ -352,12 +342,23 @@ impl Lister<'_> {
             .await);
         }
         let is_set = node.value().is_set();
-        let children = range.zip(instance.elements).map(|(at, element)| {
+        let spell = |at| {
             let access = if is_set { format!(".elementAt({at})") } else { format!("[{at}]") };
-            (
-                format!("[{at}]"),
-                node.child(Slot::Element(at), element, node.spell(&access, element_type)),
-            )
+            node.spell(&access, element_type)
+        };
+        let elements = range.zip(instance.elements);
+        // These need no call and no handle, so the means of finding them again would be wasted.
+        if is_flat {
+            let row = |(at, element): (u64, Value)| Variable {
+                ty: Some(super::node::type_name(&element).to_owned()),
+                evaluate_name: spell(at).map(|spelling| spelling.text),
+                presentation_hint: is_set.then(read_only),
+                ..text_row(format!("[{at}]"), scalar_preview(&element, self.view.format), 0)
+            };
+            return Ok(elements.map(row).collect());
+        }
+        let children = elements.map(|(at, element)| {
+            (format!("[{at}]"), node.child(Slot::Element(at), element, spell(at)))
         });
         Ok(self.rows(children).await)
     }

@@ -6,6 +6,7 @@ use super::interpret::Interpreter;
 use super::node::{Node, Spelling, type_name};
 use super::syntax::{self, EXCEPTION};
 use crate::error::{Error, Result, bail};
+use crate::sources::is_name_char;
 use crate::stack::{Stop, locals};
 use crate::vm::{self, Kind, LibraryRef, Target, Value};
 
@@ -134,11 +135,27 @@ impl Scope {
         outcome.map_err(Error::from)
     }
 
+    /// The top-level variable that `expression` starts with, if reading it would run its initializer.
+    pub async fn uninitialized_global<'a>(&self, expression: &'a str) -> Option<&'a str> {
+        let (name, program) = (expression.split(|c| !is_name_char(c)).next()?, &self.stop.program);
+        if self.names_hiding_globals().await.iter().any(|hiding| hiding == name) {
+            return None;
+        }
+        let library = program.library(&self.own_library().await.ok()?.id).await.ok()?;
+        let field = library.variables.iter().find(|field| field.name == name && !field.is_const)?;
+        let value = program.isolate.object::<vm::Field>(&field.id).await.ok()?.static_value?;
+        (value.kind == Kind::NotInitialized).then_some(name)
+    }
+
     pub async fn refuse_local_assignment(&self, expression: &str) -> Result<()> {
-        if let (Place::Frame(index), Some(name)) = (&self.place, syntax::assigned_name(expression))
-            && locals(&*self.stop.frame(*index).await?).iter().any(|local| local.name == name)
-        {
-            bail!("`{name}` is unchanged, because {LOCALS_ARE_READ_ONLY}");
+        let assigned = syntax::assigned_names(expression);
+        if let (Place::Frame(index), false) = (&self.place, assigned.is_empty()) {
+            let frame = self.stop.frame(*index).await?;
+            if let Some(local) =
+                locals(&frame).iter().find(|local| assigned.contains(&local.name.as_str()))
+            {
+                bail!("`{}` is unchanged, because {LOCALS_ARE_READ_ONLY}", local.name);
+            }
         }
         Ok(())
     }

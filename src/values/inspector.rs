@@ -23,6 +23,7 @@ pub struct Inspector {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     View,
+    Hover,
     Console,
     Clipboard,
 }
@@ -118,10 +119,17 @@ impl Inspector {
     ) -> Result<Variable> {
         let (expression, mut format) = format.take_suffixes(text);
         format.no_quotes |= purpose == Purpose::Clipboard;
+        if purpose == Purpose::Hover
+            && let Some(name) = scope.uninitialized_global(expression).await
+        {
+            return Ok(text_row(String::new(), format!("<{name} is not initialized>"), 0));
+        }
         let node = scope.evaluate(expression).await?;
         let mut row = self.show(scope, format, &node).await;
         let kind = node.value().kind;
-        if purpose != Purpose::View && matches!(kind, Kind::String | Kind::StackTrace) {
+        if matches!(purpose, Purpose::Console | Purpose::Clipboard)
+            && matches!(kind, Kind::String | Kind::StackTrace)
+        {
             let whole = node.whole_text().await?;
             row.value = if format.no_quotes || kind != Kind::String {
                 whole.to_string()

@@ -142,7 +142,10 @@ impl Node {
         let route = if is_complete {
             Route::Scalar
         } else {
-            Route::Kept(stop.program.isolate.keep(&value))
+            let kept = stop.program.isolate.keep(&value);
+            // What the user typed matters more than what a getter in a view gave.
+            kept.is_favoured.set(expression.is_some());
+            Route::Kept(kept)
         };
         Node::new(stop, route, value, expression.and_then(Spelling::exact))
     }

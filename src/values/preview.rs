@@ -44,6 +44,10 @@ pub async fn preview(node: &Rc<Node>, format: Format, is_hurried: bool) -> Strin
     text
 }
 
+pub fn scalar_preview(value: &Value, format: Format) -> String {
+    brief(value, format, &LEVELS[0])
+}
+
 fn level(depth: usize) -> &'static Level {
     &LEVELS[depth.min(LEVELS.len() - 1)]
 }
@@ -294,9 +298,7 @@ impl Previewer<'_> {
             "BigInt" if int("_used") > 256 => {
                 Some(format!("BigInt(about {} bits)", int("_used") * 32))
             }
-            "DateTime" | "Duration" | "Uri" | "BigInt" | "NoSuchMethodError" => {
-                Some(self.sdk_text().await?)
-            }
+            "DateTime" | "Duration" | "Uri" | "BigInt" => Some(self.sdk_text().await?),
             _ if (name.ends_with("Error") || name.ends_with("Exception"))
                 && instance.fields.iter().all(|field| prints_without_user_code(&field.value)) =>
             {

@@ -49,6 +49,9 @@ const LAYOUTS: [(Kind, Layout); 14] = [
 
 impl Layout {
     pub fn of(value: &Value) -> Option<Layout> {
+        if value.is_scalar() {
+            return None;
+        }
         if let Some((_, layout)) = LAYOUTS.iter().find(|(kind, _)| *kind == value.kind) {
             return Some(*layout);
         }

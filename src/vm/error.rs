@@ -36,6 +36,7 @@ impl Error {
     pub const CANNOT_ADD_BREAKPOINT: i64 = 102;
     pub const ALREADY_SUBSCRIBED: i64 = 103;
     pub const NOT_SUBSCRIBED: i64 = 104;
+    pub const MUST_BE_RUNNABLE: i64 = 105;
     pub const MUST_BE_PAUSED: i64 = 106;
     pub const COMPILATION_ERROR: i64 = 113;
 

@@ -94,6 +94,14 @@ impl Isolate {
         async move { call.await.map(drop) }
     }
 
+    /// Waits while the isolate is blocked in a system call.
+    pub async fn responds(&self) -> Result<()> {
+        if self.is_stopped.get() {
+            return Ok(());
+        }
+        self.command("getObject", json!({ "objectId": "objects/null" })).await
+    }
+
     pub async fn info(&self) -> Result<IsolateInfo> {
         self.call("getIsolate", json!({})).await
     }

@@ -16,6 +16,8 @@ const RENEWAL_BUDGET: u64 = 4_000;
 pub struct KeptId {
     pub(super) id: RefCell<String>,
     renewal_cost: u64,
+    /// If there are too many to renew, these come first.
+    pub is_favoured: Cell<bool>,
 }
 
 impl KeptId {
@@ -32,14 +34,15 @@ pub struct Ring {
 
 impl Ring {
     pub fn keep(&self, id: String, renewal_cost: u64) -> Rc<KeptId> {
-        let kept = Rc::new(KeptId { id: RefCell::new(id), renewal_cost });
+        let kept =
+            Rc::new(KeptId { id: RefCell::new(id), renewal_cost, is_favoured: Cell::default() });
         let mut all = self.kept.borrow_mut();
         all.retain(|kept| kept.strong_count() > 0);
         all.push(Rc::downgrade(&kept));
         kept
     }
 
-    /// Books `cost` ids, and returns those to renew first, oldest first.
+    /// Books `cost` ids, and returns those to renew before that.
     pub fn spend(&self, cost: u64) -> Vec<Rc<KeptId>> {
         self.spent.set(self.spent.get().saturating_add(cost));
         if self.spent.get() < RENEW_AFTER {
@@ -47,13 +50,12 @@ impl Ring {
         }
         self.spent.set(cost.min(RENEW_AFTER));
         let mut total = 0;
-        let kept = self.kept.borrow();
-        let mut due: Vec<_> = (kept.iter().rev().filter_map(Weak::upgrade))
-            .take_while(|kept| {
-                total += kept.renewal_cost;
-                total <= RENEWAL_BUDGET
-            })
-            .collect();
+        let mut due: Vec<_> = self.kept.borrow().iter().rev().filter_map(Weak::upgrade).collect();
+        due.sort_by_key(|kept| !kept.is_favoured.get());
+        due.retain(|kept| {
+            total += kept.renewal_cost;
+            total <= RENEWAL_BUDGET
+        });
         due.reverse();
         due
     }

@@ -134,3 +134,32 @@ fn a_failed_attach_names_cause_and_cure() {
         "it is not JSON",
     );
 }
+
+#[test]
+fn detaching_waits_for_a_step_across_an_await() {
+    let mut program = Running::paused(Vm::MAIN, "tangles.dart");
+    let mut debug =
+        Debug::attach(&program.uri, "tangles.dart", json!({ "sendLogsToClient": true }));
+    debug.start();
+    debug.run_to("wait");
+    debug.on_thread("next");
+    debug.event_where("dart.log", |body| text(&body["message"]).contains("OverAsyncSuspension"));
+    debug.disconnect(json!({}));
+    assert_eq!(program.await_exit(), Some(0));
+}
+
+#[test]
+fn what_a_blocked_isolate_has_not_taken_up_does_not_outlast_a_detach() {
+    let mut program = Running::paused(Vm::MAIN, "blocked.dart");
+    let mut debug = Debug::attach(&program.uri, "blocked.dart", json!({}));
+    debug.configure();
+    debug.await_output("stdout", "reading");
+    // Unanswered, this shows that the isolate has reached its system call.
+    while debug.break_at(&["read"])[0]["reason"] != "pending" {
+        debug.break_at(&[]);
+    }
+    debug.on_thread("pause");
+    debug.disconnect(json!({}));
+    program.send_line("go");
+    assert_eq!(program.await_exit(), Some(0));
+}

@@ -93,6 +93,12 @@ fn a_terminal_gives_the_program_a_real_stdin() {
             .unwrap();
         debug.answer(&request, json!({ "shellProcessId": 1 }));
         assert_eq!(debug.response(launch)["success"], true);
+        if console == "integratedTerminal" {
+            // Stopped before the VM is up, it must not be left waiting for a debugger.
+            debug.disconnect(json!({}));
+            assert!(!terminal.wait().unwrap().success());
+            continue;
+        }
         terminal.stdin.take().unwrap().write_all(b"typed\n").unwrap();
 
         let mut debug = debug.until("shout");

@@ -106,8 +106,10 @@ fn a_grandchild_that_keeps_the_pipe_open_does_not_keep_the_session() {
     assert_eq!(debug.run_to_end(), 0);
     signal("KILL", debug.output("stdout").trim());
 
-    let mut debug = launch(Vm::MAIN, "grandchild").until("grandchild");
-    debug.disconnect(json!({}));
-    let grandchild = serde_json::from_str(&debug.output("stdout")).unwrap();
-    eventually(|| (!is_alive(&grandchild)).then_some(()));
+    for command in ["disconnect", "terminate"] {
+        let mut debug = launch(Vm::MAIN, "grandchild").until("grandchild");
+        debug.request(command, json!({}));
+        let grandchild = serde_json::from_str(&debug.output("stdout")).unwrap();
+        eventually(|| (!is_alive(&grandchild)).then_some(()));
+    }
 }

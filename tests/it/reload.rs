@@ -8,6 +8,10 @@ fn save(folder: &Path, padding: usize, answer: &str) -> PathBuf {
          void main() {{\n  print('ready');\n  stdin.listen((_) {{\n    print(answer()); // @ask\n  }});\n}}\n",
         "\n".repeat(padding)
     );
+    write_newer(folder, source)
+}
+
+fn write_newer(folder: &Path, source: String) -> PathBuf {
     let path = write_file(folder, "main.dart", source);
     // The VM reloads only what is newer than its last load, and may compare whole seconds.
     let later = std::time::SystemTime::now() + std::time::Duration::from_secs(2);
@@ -57,6 +61,20 @@ fn a_stopped_program_reloads_and_stays_stopped() {
     assert_has(debug.eval(":reload"), "Reloaded in");
     assert_eq!(debug.eval("answer()"), "\"newer\"");
     debug.walk(&[("continue", "answer")]);
+}
+
+on_oldest_and_newest_vm! {
+    fn a_frame_in_the_old_code_keeps_its_breakpoints(vm) {
+        let folder = tempfile::tempdir().unwrap();
+        let source = std::fs::read_to_string(fixture("basic.dart")).unwrap();
+        let mut debug = Debug::launch_on(vm, write_file(folder.path(), "main.dart", &source), json!({}));
+        debug.break_at(&["loop"]);
+        debug.start();
+        write_newer(folder.path(), source.replace("n * n", "n * n * 2"));
+        debug.eval(":reload");
+        debug.resume();
+        assert_eq!((debug.eval("i"), debug.eval("sum")), ("2".into(), "2".into()));
+    }
 }
 
 #[test]

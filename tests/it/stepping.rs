@@ -149,3 +149,28 @@ on_every_vm! {
         assert_eq!(debug.finish(), 0);
     }
 }
+
+on_oldest_and_newest_vm! {
+    fn steps_keep_to_their_call_and_miss_nothing_on_the_way(vm) {
+        let mut debug = Debug::stopped_on(vm, "tangles.dart", "call");
+        assert_eq!(debug.evaluate_in("hover", "lazy.length").unwrap()["result"], "<lazy is not initialized>");
+        let log = json!({ "logMessage": "passed" });
+        debug.break_with(&[("noted", log.clone())]);
+        debug.step("next");
+        assert_eq!(debug.top()["name"], "noted");
+
+        debug.run_to("gate");
+        debug.break_with(&[("job", log.clone()), ("job-done", log)]);
+        debug.walk(&[("next", "job-done")]);
+        assert_eq!(debug.eval("id"), "1");
+
+        debug.run_to("return");
+        let awaiting = debug.frames().named("main");
+        assert_has(debug.refusal("evaluate", json!({ "expression": "total", "frameId": awaiting["id"] })), "only awaiting");
+        debug.walk(&[("next", "finally")]);
+        debug.run_to("last");
+        debug.on_thread("stepOut");
+        assert_eq!(debug.finish(), 0);
+        assert!(!debug.output("stdout").contains("initialized"));
+    }
+}

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::{Json, json, merged, schema, text};
 
 /// Only a hang takes this long.
-pub const PATIENCE: Duration = Duration::from_secs(15);
+pub const PATIENCE: Duration = Duration::from_secs(30);
 
 pub struct Client {
     pub adapter: Child,

@@ -1,0 +1,73 @@
+//! Leaving an isolate as it would be without a debugger.
+
+use std::time::Duration;
+
+use serde_json::json;
+
+use super::controller::{Command, Controller, State};
+use super::debuggable;
+use crate::vm::{self, EventKind, PauseMode};
+
+/// How long work in progress, or a blocked isolate, may hold up a detach.
+pub const DETACH_GRACE: Duration = Duration::from_millis(300);
+
+impl Controller {
+    pub(super) async fn let_go(&mut self) {
+        let program = self.thread.program.clone();
+        let isolate = &program.isolate;
+        let (removals, libraries) = (self.placed.remove_all(), debuggable::restore(&program));
+        if let Some(hook) = self.exit_hook.take() {
+            drop(
+                isolate.command("removeBreakpoint", json!({ "breakpointId": hook.breakpoint_id })),
+            );
+        }
+        let mode = isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before);
+        let undone = async { tokio::join!(mode, removals, libraries) };
+        let (will_pause, is_awaiting) = match &self.state {
+            State::Running { stepper, wants_pause } => (
+                stepper.is_some() || *wants_pause,
+                stepper.as_ref().is_some_and(|step| step.is_awaiting()),
+            ),
+            State::Stopped { .. } => (false, false),
+        };
+        let is_awaiting = is_awaiting || self.has_abandoned_step;
+        if self.thread.is_ready.get() && self.thread.stop().is_none() && !will_pause && !is_awaiting
+        {
+            // A blocked isolate finds all of these when it wakes, so it need not be waited for.
+            let _ = tokio::time::timeout(DETACH_GRACE, async {
+                tokio::join!(undone, isolate.resume(None))
+            })
+            .await;
+            return;
+        }
+        let _ = undone.await;
+        // A step that is under way would pause the program later; only a pause calls it off.
+        if will_pause {
+            drop(isolate.command("pause", json!({})));
+            if isolate.info().await.is_ok_and(|info| !info.pause_event.kind.is_pause()) {
+                self.await_event(EventKind::is_pause).await;
+            }
+        }
+        if isolate
+            .resume(None)
+            .await
+            .is_err_and(|error| error.has_code(vm::Error::MUST_BE_RUNNABLE))
+        {
+            self.await_event(|kind| kind == EventKind::IsolateRunnable).await;
+            let _ = isolate.resume(None).await;
+        }
+        // Nothing calls off a step across an `await`, so its pause has to be waited for.
+        if is_awaiting {
+            self.await_event(|kind| kind == EventKind::PauseBreakpoint).await;
+            let _ = isolate.resume(None).await;
+        }
+    }
+
+    async fn await_event(&mut self, is_awaited: impl Fn(EventKind) -> bool) {
+        while let Some(command) = self.commands.recv().await {
+            if matches!(command, Command::Event(event) if is_awaited(event.kind)) {
+                return;
+            }
+        }
+    }
+}
