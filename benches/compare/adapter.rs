@@ -11,9 +11,12 @@ use serde_json::{Value as Json, json};
 
 use crate::{Contender, FALSE_HITS, dart, subject, subject_line, timed};
 
+const PAGES_PER_STOP: usize = 10;
+
 pub struct Adapter {
     command: Vec<String>,
     session: Option<Session>,
+    pages: usize,
 }
 
 pub struct Session {
@@ -211,7 +214,7 @@ impl Drop for Session {
 
 impl Adapter {
     pub fn new(command: &[String]) -> Adapter {
-        Adapter { command: command.to_vec(), session: None }
+        Adapter { command: command.to_vec(), session: None, pages: 0 }
     }
 
     fn session(&mut self) -> &mut Session {
@@ -243,6 +246,10 @@ impl Contender for Adapter {
     }
 
     fn page(&mut self, list: &str, start: usize) -> Duration {
+        self.pages += 1;
+        if self.pages.is_multiple_of(PAGES_PER_STOP) {
+            self.refresh();
+        }
         timed(|| self.session().page(list, start))
     }
 

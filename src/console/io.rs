@@ -82,7 +82,6 @@ pub async fn har(call: Call) -> Result<Answer> {
         problem = problem.or(trouble);
         exchanges.push((clock.since_epoch(exchange.start_time), exchange));
     }
-    exchanges.sort_by_key(|(started, _)| *started);
     let wrote =
         call.save(file, format!("{:#}\n", har::archive(&exchanges, keeps_secrets)).as_bytes())?;
     let masking = if keeps_secrets {

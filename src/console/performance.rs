@@ -91,7 +91,9 @@ fn hottest(profile: &Profile) -> String {
     if all == 0 {
         return "There are no samples. The program must run between `start` and `stop`.".to_owned();
     }
-    rows.retain(|(function, (own, _))| *own > 0 || !function.file.is_empty());
+    // The event loop is beneath everything, and says nothing.
+    let is_plumbing = |file: &str| file.is_empty() || file.starts_with("dart:");
+    rows.retain(|(function, (own, _))| *own > 0 || !is_plumbing(&function.file));
     rows.sort_by_key(|(_, (own, total))| (-own, -total));
     let share = |time: i64| units::percent(time as f64, all as f64);
     let rows = rows.into_iter().map(|(function, (own, total))| {

@@ -194,14 +194,13 @@ impl Activity {
         })
         .await;
         let requests = self.requests.borrow();
-        Listing::new(
-            requests
-                .by_number
-                .iter()
-                .map(|(number, (_, exchange))| (*number, exchange.clone()))
-                .collect(),
-            outcome,
-        )
+        let mut all: Vec<_> = requests
+            .by_number
+            .iter()
+            .map(|(number, (_, exchange))| (*number, exchange.clone()))
+            .collect();
+        all.sort_by_key(|(_, exchange)| exchange.start_time);
+        Listing::new(all, outcome)
     }
 
     /// With its bodies, or as last known if they cannot be had.
