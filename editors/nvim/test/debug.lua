@@ -1,6 +1,7 @@
 -- Real nvim-dap, from the checkout that NVIM_DAP names. Run from the repository's root.
 -- It quits while the program is stopped, and leaves that program's pid in the file named by arg[1].
 vim.opt.rtp:append({ vim.env.NVIM_DAP, "editors/nvim" })
+vim.cmd.runtime("plugin/dap.lua")
 require("dart-dap").setup()
 local dap = require("dap")
 
@@ -92,6 +93,7 @@ dap.step_into()
 await("the SDK's source", function()
   return vim.api.nvim_buf_get_name(0):find("dap-src://", 1, true) and vim.fn.search("^void print(", "nw") > 0
 end)
+assert(vim.bo.filetype == "dart")
 
 -- Reload and pause.
 launch("examples/ping.dart")

@@ -62,9 +62,16 @@ function M.setup(options)
   options = options or {}
   local dap = require("dap")
   M.command = options.command or "dart-dap"
-  dap.adapters[TYPE] = { type = "executable", command = M.command, args = options.args }
+  dap.adapters[TYPE] = {
+    type = "executable",
+    command = M.command,
+    args = options.args,
+    options = { source_filetype = "dart" },
+  }
   -- Otherwise nvim-dap resumes an isolate that stops while another is stopped.
   dap.defaults[TYPE].auto_continue_if_many_stopped = false
+  -- Its own default, "statement", stops several times on most lines.
+  dap.defaults[TYPE].stepping_granularity = "line"
 
   local configurations = vim.tbl_filter(function(configuration)
     return configuration.type ~= TYPE
