@@ -3,7 +3,7 @@
 use futures_util::future::LocalBoxFuture;
 
 use super::table::Table;
-use super::{Answer, Call, control, io, performance, vm};
+use super::{Answer, Call, control, http, io, performance, vm};
 use crate::error::{Result, bail};
 
 pub struct Command {
@@ -32,8 +32,8 @@ const COMMANDS: &[Command] = commands! {
     "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF] => control::set,
     "stdin" "TEXT" "Send a line to the program" NONE => control::stdin,
     "eof" "" "Close the program's stdin" NONE => control::eof,
-    "http" "[ID | on | off | clear]" "List HTTP requests, or show one" RECORDER => io::http,
-    "har" "[--secrets] FILE" "Save the HTTP requests as HAR" [&["--secrets"], &[]] => io::har,
+    "http" "[ID | on | off | clear]" "List HTTP requests, or show one" RECORDER => http::http,
+    "har" "[--secrets] FILE" "Save the HTTP requests as HAR" [&["--secrets"], &[]] => http::har,
     "sockets" "[on | off | clear]" "List sockets" RECORDER => io::sockets,
     "files" "[ID]" "List open files, or show one" NONE => io::files,
     "processes" "[ID]" "List child processes, or show one" NONE => io::processes,

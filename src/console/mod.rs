@@ -2,7 +2,9 @@
 
 mod commands;
 mod control;
+mod http;
 mod io;
+mod io_scope;
 mod performance;
 mod table;
 mod vm;
@@ -12,7 +14,7 @@ use std::rc::Rc;
 use futures_util::future::LocalBoxFuture;
 
 pub use commands::{complete, split};
-pub use io::io_tree;
+pub use io_scope::io_tree;
 
 use crate::config::LiveSettings;
 use crate::error::{Result, error};

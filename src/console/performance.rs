@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::insight::code::Optimization;
 use crate::insight::coverage::tally;
 use crate::insight::cpu::{self, Profile};
+use crate::insight::retainers::retaining_path;
 use crate::insight::{heap, units};
 use crate::values::{Format, Twigs, preview};
 
@@ -167,7 +168,7 @@ pub async fn instances(call: Call) -> Result<Answer> {
 pub async fn retainers(call: Call) -> Result<Answer> {
     let scope = call.scope().await?;
     let node = scope.evaluate(call.required_argument()?).await?;
-    let path = heap::retaining_path(&node).await?;
+    let path = retaining_path(&node).await?;
     let object = preview(&node, Format::default(), false).await;
     let Some(root) = path.root else {
         return Ok(format!("Nothing in the program holds {object}.").into());

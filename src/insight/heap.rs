@@ -1,4 +1,4 @@
-//! What is on the heap, and what keeps it there.
+//! What is on the heap.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
@@ -6,14 +6,14 @@ use std::rc::Rc;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use serde_json::{Value as Json, json};
+use serde_json::json;
 
 use crate::error::{Result, bail};
 use crate::isolates::Threads;
 use crate::sources::{Origin, Program};
-use crate::stack::{Stop, locals};
-use crate::values::{Format, Node, preview};
-use crate::vm::{self, ClassRef, Feature, Field, Target, Value};
+use crate::stack::Stop;
+use crate::values::Node;
+use crate::vm::{ClassRef, Feature, Target, Value};
 
 #[derive(Default)]
 pub struct Census {
@@ -146,111 +146,4 @@ pub async fn instances(
         nodes.extend(found.instances.into_iter().map(|value| Node::kept(stop, value, None)));
     }
     Ok((nodes, total))
-}
-
-/// One step from an object to what holds it.
-pub struct Retainer {
-    /// Where in the holder, such as `.item` or `[3]`.
-    pub through: String,
-    pub holder: Rc<Node>,
-}
-
-pub struct RetainingPath {
-    pub steps: Vec<Retainer>,
-    /// `None` if nothing in the program holds the object.
-    pub root: Option<String>,
-}
-
-pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
-    const LONGEST: usize = 100;
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Path {
-        length: usize,
-        gc_root_type: Option<String>,
-        elements: Vec<Element>,
-    }
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Element {
-        value: Box<serde_json::value::RawValue>,
-        #[serde(default)]
-        parent_field: Json,
-        parent_list_index: Option<i64>,
-        parent_map_key: Option<Value>,
-    }
-    let (stop, value) = (&node.stop, node.value());
-    if !value.is_instance()
-        || (value.is_scalar() && value.kind != vm::Kind::String)
-        || value.id.is_empty()
-    {
-        bail!("That is not an object on the heap, so nothing retains it.");
-    }
-    let params = json!({ "targetId": node.live_id().await?, "limit": LONGEST });
-    stop.program.isolate.spend(2 * LONGEST as u64).await;
-    stop.program.isolate.release_anchor().await;
-    let path: Path = stop.program.isolate.call("getRetainingPath", params).await?;
-    if path.elements.is_empty() {
-        return Ok(RetainingPath { steps: Vec::new(), root: None });
-    }
-
-    let is_cut = path.length > path.elements.len();
-    let (mut steps, mut outermost) = (Vec::new(), value);
-    for element in path.elements.into_iter().skip(1) {
-        let json = element.value.get().as_bytes();
-        if vm::parse_json::<Json>(json).is_ok_and(|value| value["type"] == "@Field") {
-            let field: Field = vm::parse_json(json).unwrap_or_default();
-            let name =
-                field.owner.class().map_or(format!("top-level variable {}", field.name), |class| {
-                    format!("static field {}.{}", class.name, field.name)
-                });
-            let root = match &field.location {
-                Some(location) => format!("{name}  {}", stop.program.link(location).await),
-                None => name,
-            };
-            return Ok(RetainingPath { steps, root: Some(root) });
-        }
-        outermost = vm::parse_json(json).unwrap_or_default();
-        let through = match (
-            element.parent_map_key,
-            element.parent_list_index,
-            element.parent_field.as_str(),
-        ) {
-            _ if !outermost.is_instance() => "a captured variable".to_owned(),
-            (Some(key), ..) => format!(
-                "[{}]",
-                preview(&Node::kept(stop, key, None), Format::default(), true).await
-            ),
-            (_, Some(index), _) => format!("[{index}]"),
-            (.., Some(field)) => format!(".{}", field.split('@').next().unwrap_or(field)),
-            _ => "a slot".to_owned(),
-        };
-        steps.push(Retainer { through, holder: Node::kept(stop, outermost.clone(), None) });
-    }
-    let root = match holding_local(stop, &outermost).await {
-        _ if is_cut => format!("a longer chain, of {} objects in all", path.length),
-        Some(local) => local,
-        None => format!("the VM ({})", path.gc_root_type.unwrap_or_default()),
-    };
-    Ok(RetainingPath { steps, root: Some(root) })
-}
-
-/// The VM says only "stack", so the variable is found by the object's identity.
-async fn holding_local(stop: &Stop, held: &Value) -> Option<String> {
-    const DEEPEST: usize = 200;
-    if !stop.is_paused() || held.identity_hash_code == 0 {
-        return None;
-    }
-    let stack = stop.stack(Some(DEEPEST)).await.ok()?;
-    stack.frames.iter().find_map(|frame| {
-        let is_it = |value: &Value| {
-            value.identity_hash_code == held.identity_hash_code && value.class.id == held.class.id
-        };
-        let local = locals(frame).into_iter().find(|local| is_it(&local.value))?;
-        Some(format!(
-            "local variable {} in {}",
-            local.name,
-            frame.function.as_ref()?.qualified_name()
-        ))
-    })
 }

@@ -9,6 +9,7 @@ pub mod heap;
 pub mod http;
 pub mod io;
 mod io_source;
+pub mod retainers;
 pub mod streams;
 pub mod units;
 

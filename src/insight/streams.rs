@@ -28,11 +28,11 @@ impl Printed {
             return Ok(vm.listen(stream).await?);
         }
         // Flutter's errors come on the Extension stream, so that one stays open.
-        if stream == "Extension" {
-            self.0.borrow_mut().remove(stream);
-            return Ok(());
+        if stream != "Extension" {
+            vm.stop_listening(stream).await?;
         }
-        Ok(vm.stop_listening(stream).await?)
+        self.0.borrow_mut().remove(stream);
+        Ok(())
     }
 
     /// The VM sends timeline events in blocks of 64; reading the timeline sends the unfinished one.

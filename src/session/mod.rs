@@ -6,10 +6,11 @@ mod debuggee;
 mod dispatch;
 mod events;
 mod lifecycle;
-mod look;
 mod reload;
 mod run;
 mod show_code;
+mod show_stack;
+mod show_values;
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;

@@ -1,6 +1,5 @@
 //! The rows beneath a scope or a value.
 
-use std::ops::Range;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -8,24 +7,16 @@ use futures_util::future::join_all;
 
 use super::handles::{Branch, Entry, Handle, Lazy, Twigs, View};
 use super::inspector::{Inspector, failure_text, is_collection, read_only, text_row};
-use super::literal::{Format, quoted};
-use super::members::{self, field_node, is_visible, type_arguments};
+use super::members::{self, field_node, is_visible};
 use super::node::{Node, Route, Slot, Spelling};
-use super::preview::{preview, scalar_preview};
-use super::typed_data::{self, Layout};
 use crate::dap::{
     Variable, VariablePresentationHint, VariablePresentationHintKind, VariablesArguments,
     VariablesArgumentsFilter,
 };
 use crate::error::{Result, bail};
 use crate::stack::locals;
-use crate::vm::{Association, Class, Field, Kind, Target, Value};
+use crate::vm::{Class, Field, Kind, Target, Value};
 
-/// More elements than this become ranges, unless the client asked for a count.
-const ROWS_PER_LEVEL: u64 = 1_000;
-const LARGEST_PAGE: u64 = 100_000;
-/// Small enough that the elements' ids outlive the making of their previews.
-const CHUNK: u64 = 100;
 /// After this, the remaining rows of a request get the previews that need no call.
 const PREVIEW_TIME: Duration = Duration::from_secs(3);
 /// Each constant that the program has not used yet costs a compilation.
@@ -62,11 +53,11 @@ impl Inspector {
     }
 }
 
-struct Lister<'a> {
-    inspector: &'a Inspector,
-    entry: &'a Entry,
-    view: View,
-    deadline: Instant,
+pub(super) struct Lister<'a> {
+    pub inspector: &'a Inspector,
+    pub entry: &'a Entry,
+    pub view: View,
+    pub deadline: Instant,
 }
 
 impl Lister<'_> {
@@ -120,13 +111,16 @@ impl Lister<'_> {
         branches.iter().map(|branch| self.inspector.branch_row(&self.view, branch)).collect()
     }
 
-    async fn rows(&self, nodes: impl IntoIterator<Item = (String, Rc<Node>)>) -> Vec<Variable> {
+    pub(super) async fn rows(
+        &self,
+        nodes: impl IntoIterator<Item = (String, Rc<Node>)>,
+    ) -> Vec<Variable> {
         let is_hurried = Instant::now() > self.deadline;
         let row = |(name, node)| self.inspector.row(&self.view, name, node, is_hurried);
         join_all(nodes.into_iter().map(row)).await
     }
 
-    fn group(&self, name: &str, handle: Handle) -> Variable {
+    pub(super) fn group(&self, name: &str, handle: Handle) -> Variable {
         let hint = VariablePresentationHint {
             kind: Some(VariablePresentationHintKind::Virtual),
             ..read_only()
@@ -265,141 +259,6 @@ impl Lister<'_> {
             },
         }
     }
-
-    async fn page(
-        &self,
-        node: &Rc<Node>,
-        within: Option<Range<u64>>,
-        start: u64,
-        count: Option<u64>,
-    ) -> Result<Vec<Variable>> {
-        let layout = Layout::of(&node.value());
-        let all = match (within, layout) {
-            (Some(range), _) => range,
-            (None, Some(layout)) => 0..typed_data::length(node, layout).await?,
-            // The VM clips a page itself, and the length may have changed since it was shown.
-            (None, None) if count.is_some_and(|count| count <= ROWS_PER_LEVEL) => {
-                0..i32::MAX as u64
-            }
-            (None, None) => 0..node.fetch(0..1).await?.length.unwrap_or_default(),
-        };
-        let first = all.start.saturating_add(start).min(all.end);
-        let wanted = first..count.map_or(all.end, |count| first.saturating_add(count).min(all.end));
-        if wanted.end - wanted.start > if count.is_some() { LARGEST_PAGE } else { ROWS_PER_LEVEL } {
-            let group = |(name, range): (String, _)| {
-                self.group(&name, Handle::Elements(node.clone(), range))
-            };
-            return Ok(ranges(wanted).into_iter().map(group).collect());
-        }
-        if let Some(layout) = layout {
-            return self.typed_elements(node, layout, wanted).await;
-        }
-        let mut rows = Vec::new();
-        for start in wanted.clone().step_by(CHUNK as usize) {
-            let chunk = start..wanted.end.min(start + CHUNK);
-            let found = self.elements(node, chunk).await?;
-            let is_last = (found.len() as u64) < CHUNK;
-            rows.extend(found);
-            if is_last {
-                break;
-            }
-        }
-        Ok(rows)
-    }
-
-    async fn typed_elements(
-        &self,
-        node: &Rc<Node>,
-        layout: Layout,
-        range: Range<u64>,
-    ) -> Result<Vec<Variable>> {
-        let bytes = typed_data::read(node, layout, range.clone()).await?;
-        let rows = range.zip(layout.show(&bytes, self.view.format)).map(|(at, text)| {
-            let access =
-                if layout.is_byte_data() { format!(".getUint8({at})") } else { format!("[{at}]") };
-            Variable {
-                ty: Some(layout.element_type().to_owned()),
-                evaluate_name: node.spell(&access, None).map(|spelling| spelling.text),
-                ..text_row(format!("[{at}]"), text, 0)
-            }
-        });
-        Ok(rows.collect())
-    }
-
-    async fn elements(&self, node: &Rc<Node>, range: Range<u64>) -> Result<Vec<Variable>> {
-        let instance = node.fetch(range.clone()).await?;
-        // Types matter only to the spelling of what lies inside the elements.
-        let entries = instance.associations.iter().flat_map(|entry| [&entry.key, &entry.value]);
-        let is_flat = instance.elements.iter().chain(entries).all(Value::is_scalar);
-        let types = if is_flat { Vec::new() } else { type_arguments(node).await };
-        let (key_type, element_type) =
-            (types.first().map(String::as_str), types.last().map(String::as_str));
-        if node.value().kind == Kind::Map {
-            let entries = range.zip(instance.associations);
-            return Ok(join_all(
-                entries.map(|(at, entry)| self.map_entry(node, at, entry, key_type, element_type)),
-            )
-            .await);
-        }
-        let is_set = node.value().is_set();
-        let spell = |at| {
-            let access = if is_set { format!(".elementAt({at})") } else { format!("[{at}]") };
-            node.spell(&access, element_type)
-        };
-        let elements = range.zip(instance.elements);
-        // These need no call and no handle, so the means of finding them again would be wasted.
-        if is_flat {
-            let row = |(at, element): (u64, Value)| Variable {
-                ty: Some(super::node::type_name(&element).to_owned()),
-                evaluate_name: spell(at).map(|spelling| spelling.text),
-                presentation_hint: is_set.then(read_only),
-                ..text_row(format!("[{at}]"), scalar_preview(&element, self.view.format), 0)
-            };
-            return Ok(elements.map(row).collect());
-        }
-        let children = elements.map(|(at, element)| {
-            (format!("[{at}]"), node.child(Slot::Element(at), element, spell(at)))
-        });
-        Ok(self.rows(children).await)
-    }
-
-    async fn map_entry(
-        &self,
-        map: &Rc<Node>,
-        at: u64,
-        entry: Association,
-        key_type: Option<&str>,
-        value_type: Option<&str>,
-    ) -> Variable {
-        let is_hurried = Instant::now() > self.deadline;
-        if let Some(literal) = key_literal(&entry.key) {
-            let nullable = value_type.map(|name| {
-                format!("{}?", name.trim_end_matches('?')).replace("dynamic?", "dynamic")
-            });
-            let child = map.child(
-                Slot::Entry(at),
-                entry.value,
-                map.spell(&format!("[{literal}]"), nullable.as_deref()),
-            );
-            self.entry.shown_keys.borrow_mut().insert(literal.clone(), at);
-            return self.inspector.row(&self.view, literal, child, is_hurried).await;
-        }
-        let key = map.child(
-            Slot::Key(at),
-            entry.key,
-            map.spell(&format!(".keys.elementAt({at})"), key_type),
-        );
-        let value = map.child(
-            Slot::Entry(at),
-            entry.value,
-            map.spell(&format!(".values.elementAt({at})"), value_type),
-        );
-        let format = Format { no_quotes: false, ..self.view.format };
-        let (key_text, value_text) =
-            tokio::join!(preview(&key, format, is_hurried), preview(&value, format, is_hurried));
-        let row = self.group(&format!("[{at}]"), Handle::Entry { key, value });
-        Variable { value: format!("{key_text}: {value_text}"), ..row }
-    }
 }
 
 impl Lazy {
@@ -441,37 +300,4 @@ fn static_spelling(field: &Field, library: &str) -> Option<Spelling> {
         .library()
         .is_some_and(|owner| owner.uri == library)
         .then_some(Spelling { text, static_type })
-}
-
-pub(super) fn key_literal(key: &Value) -> Option<String> {
-    match key.kind {
-        Kind::Null | Kind::Bool | Kind::Int => Some(key.text()),
-        Kind::Double if key.text().parse::<f64>().is_ok_and(f64::is_finite) => Some(key.text()),
-        Kind::String if !key.value_as_string_is_truncated => {
-            Some(quoted(&key.value_as_string.as_ref()?.0))
-        }
-        _ => None,
-    }
-}
-
-/// Splits `all` into at most `ROWS_PER_LEVEL` named parts.
-fn ranges(all: Range<u64>) -> Vec<(String, Range<u64>)> {
-    let mut size = ROWS_PER_LEVEL;
-    while (all.end - all.start).div_ceil(size) > ROWS_PER_LEVEL {
-        size *= ROWS_PER_LEVEL;
-    }
-    let named = |width: usize| -> Vec<_> {
-        let parts =
-            all.clone().step_by(size as usize).map(|start| start..all.end.min(start + size));
-        parts
-            .map(|part| (format!("[{:0width$}..{:0width$}]", part.start, part.end - 1), part))
-            .collect()
-    };
-    // nvim-dap sorts rows by name, so names get leading zeros where their order needs them.
-    let plain = named(0);
-    if plain.is_sorted_by_key(|(name, _)| name.clone()) {
-        plain
-    } else {
-        named((all.end - 1).to_string().len())
-    }
 }

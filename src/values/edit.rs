@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::children::{field_label, key_literal, static_fields};
+use super::children::{field_label, static_fields};
+use super::elements::key_literal;
 use super::evaluate::{LOCALS_ARE_READ_ONLY, Scope};
 use super::handles::{Entry, Handle};
 use super::inspector::Inspector;

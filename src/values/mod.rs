@@ -3,6 +3,7 @@
 mod children;
 mod complete;
 mod edit;
+mod elements;
 mod evaluate;
 mod handles;
 mod inspector;

@@ -12,8 +12,9 @@ use serde_json::{Value as Json, json};
 use tokio::sync::{mpsc, oneshot};
 use tokio_tungstenite::tungstenite::{Bytes, Message, Utf8Bytes};
 
+use super::reply::{decode, refuse_sentinel, rpc_error, split_plain_result};
 use super::socket::{self, Socket};
-use super::{Address, Error, Event, EventKind, IsolateRef, Result, parse_json};
+use super::{Address, Error, Event, EventKind, Result, parse_json};
 
 pub struct Vm {
     address: RefCell<Address>,
@@ -42,25 +43,6 @@ pub enum Feature {
     ExtensionTypes,
     /// An object id keeps its object alive.
     StrongIds,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-pub struct VmInfo {
-    pub name: String,
-    pub version: String,
-    pub pid: u32,
-    pub start_time: i64,
-    pub isolates: Vec<IsolateRef>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-pub struct Flag {
-    pub name: String,
-    pub comment: String,
-    pub modified: bool,
-    pub value_as_string: String,
 }
 
 #[derive(Deserialize)]
@@ -172,10 +154,6 @@ impl Vm {
         async move { call.await.map(drop) }
     }
 
-    pub async fn info(&self) -> Result<VmInfo> {
-        self.call("getVM", json!({})).await
-    }
-
     pub async fn listen(&self, stream: &'static str) -> Result<()> {
         self.streams.borrow_mut().insert(stream);
         match self.command("streamListen", json!({ "streamId": stream })).await {
@@ -189,31 +167,6 @@ impl Vm {
         match self.command("streamCancel", json!({ "streamId": stream })).await {
             Err(error) if error.has_code(Error::NOT_SUBSCRIBED) => Ok(()),
             outcome => outcome,
-        }
-    }
-
-    pub async fn flags(&self) -> Result<Vec<Flag>> {
-        #[derive(Deserialize)]
-        struct FlagList {
-            flags: Vec<Flag>,
-        }
-        Ok(self.call::<FlagList>("getFlagList", json!({})).await?.flags)
-    }
-
-    pub async fn is_flag_on(&self, name: &str) -> Result<bool> {
-        Ok(self
-            .flags()
-            .await?
-            .iter()
-            .any(|flag| flag.name == name && flag.value_as_string == "true"))
-    }
-
-    pub async fn set_flag(&self, name: &str, value: &str) -> Result<()> {
-        // A refusal is a result of type `Error`, not an RPC error.
-        let result: Json = self.call("setFlag", json!({ "name": name, "value": value })).await?;
-        match result["message"].as_str() {
-            Some(details) => Err(Error::Rpc { code: 0, details: details.to_owned() }),
-            None => Ok(()),
         }
     }
 
@@ -359,41 +312,4 @@ impl Vm {
         });
         None
     }
-}
-
-/// The VM always frames a result in the same way, which spares a pass over its megabytes.
-fn split_plain_result(text: &str) -> Option<(u64, &str)> {
-    let rest = text.strip_prefix(r#"{"jsonrpc":"2.0", "result":"#)?.strip_suffix('}')?;
-    let before_id = rest.trim_end_matches(|c: char| c.is_ascii_digit());
-    Some((rest[before_id.len()..].parse().ok()?, before_id.strip_suffix(r#","id":"#)?))
-}
-
-fn rpc_error(method: String, error: &RawValue) -> Error {
-    let error: Json = parse_json(error.get().as_bytes()).unwrap_or_default();
-    let details = error["data"]["details"].as_str().or(error["message"].as_str());
-    match error["code"].as_i64().unwrap_or_default() {
-        Error::METHOD_NOT_FOUND => Error::Unsupported(method),
-        code => Error::Rpc { code, details: details.unwrap_or("The VM refused.").to_owned() },
-    }
-}
-
-fn refuse_sentinel(result: &[u8]) -> Result<()> {
-    #[derive(Deserialize)]
-    struct Head<'a> {
-        r#type: &'a str,
-        kind: &'a str,
-    }
-    // Sentinels are tiny, so large results are spared a second parse.
-    if result.len() < 512 {
-        match serde_json::from_slice(result) {
-            Ok(Head { r#type: "Sentinel", kind: "Expired" }) => return Err(Error::Expired),
-            Ok(Head { r#type: "Sentinel", kind: "Collected" }) => return Err(Error::Collected),
-            _ => {}
-        }
-    }
-    Ok(())
-}
-
-fn decode<T: DeserializeOwned>(method: String, result: &[u8]) -> Result<T> {
-    parse_json(result).map_err(|cause| Error::Malformed { method, cause: cause.to_string() })
 }

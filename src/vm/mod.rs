@@ -1,5 +1,6 @@
 //! A client for the Dart VM Service. Knows nothing of DAP.
 
+mod about;
 mod address;
 mod anchor;
 mod client;
@@ -7,6 +8,7 @@ mod code;
 mod error;
 mod event;
 mod isolate;
+mod reply;
 mod ring;
 mod socket;
 mod text;

@@ -87,8 +87,16 @@ fn every_rpc_and_stream_in_the_manuals_table_is_used() {
     debug.request("setFunctionBreakpoints", json!({ "breakpoints": [] }));
     let mut used = proxy.methods();
     used.extend(proxy.calls("streamListen").column("streamId"));
-    // The test of an idle program shows `pause`, which needs an isolate that runs.
-    used.push("pause".to_owned());
+
+    let idle = Running::paused(Vm::MAIN, "echo.dart");
+    let proxy = Proxy::start(&idle.uri, pass);
+    let mut debug = Debug::attach(&proxy.uri, "echo.dart", json!({}));
+    debug.configure();
+    idle.await_line("ready");
+    let thread = debug.request("threads", json!({}))["threads"][0]["id"].take();
+    debug.request("pause", json!({ "threadId": thread }));
+    debug.event("stopped");
+    used.extend(proxy.methods());
 
     let manual = std::fs::read_to_string(repository().join("docs/vm-service.md")).unwrap();
     let listed: Vec<_> =

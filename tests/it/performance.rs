@@ -56,6 +56,7 @@ on_every_vm! {
         assert_eq!(steps[..3], ["held by .item", "held by [1]", "held by [\"k\"]"]);
         assert!(steps[3].starts_with("held by static field Registry.cache"), "{chain}");
         assert!(debug.eval(":retainers held.item").ends_with("held by local variable held in main"));
+        assert_has(debug.eval(":retainers list[1]"), "held by local variable list in main");
         assert_has(debug.eval_error(":instances Nope"), "No class named Nope");
     }
 

@@ -1,4 +1,5 @@
 // Run by scripts/test-editors. SCREENSHOT names a file in which to save the README's picture.
+// How the window looked at the end, or at a failure, is in target/vscode-last.png.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";

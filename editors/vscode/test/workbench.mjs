@@ -2,6 +2,7 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
+import path from "node:path";
 import process from "node:process";
 import { createInterface } from "node:readline";
 import { URL, URLSearchParams } from "node:url";
@@ -9,6 +10,8 @@ import { chromium } from "playwright-core";
 
 const SETTINGS = {
   "chat.disableAIFeatures": true,
+  // VS Code takes its PATH from a login shell, which knows nothing of the pinned VM.
+  "dart.sdkPath": process.env.DART,
   "debug.internalConsoleOptions": "openOnSessionStart",
   "debug.openDebug": "openOnSessionStart",
   "debug.toolBarLocation": "docked",
@@ -36,6 +39,7 @@ export async function openWorkbench(test, { scratch, folder, file, line }) {
   const exited = once(server, "exit");
   const browser = await chromium.launch({ executablePath: CHROMIUM });
   test.after(async () => {
+    await browser.contexts()[0]?.pages()[0]?.screenshot({ path: `${path.dirname(VSIX)}/vscode-last.png` });
     await browser.close();
     process.kill(-server.pid);
     await exited;
@@ -48,7 +52,7 @@ export async function openWorkbench(test, { scratch, folder, file, line }) {
   }
   server.stdout.resume();
   const page = await browser.newPage({ viewport: { width: 1400, height: 850 } });
-  page.setDefaultTimeout(60_000);
+  page.setDefaultTimeout(15_000);
   const payload = [["openFile", `vscode-remote://${new URL(address).host}${file}:${line}`], ["gotoLineMode", "true"]];
   await page.goto(`${address}?${new URLSearchParams({ folder, payload: JSON.stringify(payload) })}`);
   return new Workbench(page);

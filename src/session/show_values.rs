@@ -1,4 +1,4 @@
-//! The requests that look at a stopped program, and change its values.
+//! The requests that read and change values.
 
 use std::rc::Rc;
 
@@ -6,14 +6,11 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::Session;
-use super::control::ThreadArguments;
 use crate::console;
-use crate::dap::{self, Body, StackFramePresentationHint, ValueFormat, Variable, body};
+use crate::dap::{self, Body, ValueFormat, Variable, body};
 use crate::error::{Error, Result, bail, error};
-use crate::isolates::is_steppable;
-use crate::stack::{self, Row, Stop};
-use crate::values::{Format, FrameHandle, Inspector, Node, Purpose, Scope, preview, type_name};
-use crate::vm::PauseMode;
+use crate::stack::Stop;
+use crate::values::{Format, Inspector, Purpose, Scope};
 
 /// That of `dapts` cannot hold the `file:` URI which `context` may be.
 #[derive(Deserialize)]
@@ -37,7 +34,7 @@ pub struct ReadMemoryArguments {
 }
 
 /// Ends a read when the isolate resumes, since its answer would be about another moment.
-async fn during<T>(stop: &Stop, read: impl Future<Output = Result<T>>) -> Result<T> {
+pub(super) async fn during<T>(stop: &Stop, read: impl Future<Output = Result<T>>) -> Result<T> {
     stop.ended.run_until_cancelled(read).await.unwrap_or(Err(Error::Cancelled))
 }
 
@@ -56,91 +53,6 @@ fn row_body(row: Variable, key: &str) -> Result<Body> {
 }
 
 impl Session {
-    pub(super) async fn stack_trace(&self, arguments: dap::StackTraceArguments) -> Result<Body> {
-        let stop = self.thread(arguments.thread_id)?.stopped()?;
-        let start = usize::try_from(arguments.start_frame.unwrap_or(0)).unwrap_or(usize::MAX);
-        let end = arguments
-            .levels
-            .filter(|&levels| levels > 0)
-            .map(|levels| start.saturating_add(levels as usize));
-        during(&stop, async {
-            let stack = stop.stack(end.map(|end| end.saturating_add(1))).await?;
-            let rows = stack::rows(&stack);
-            // An editor shows the first frame that is not dimmed. That should be the user's after
-            // an exception or a pause, but not when they have stopped elsewhere on purpose.
-            let has_user_frame = rows.iter().any(|row| self.is_users(row));
-            let mut stack_frames = Vec::new();
-            for (at, row) in rows.iter().enumerate().take(end.unwrap_or(usize::MAX)).skip(start) {
-                let may_dim = at > 0 || (has_user_frame && !stop.is_deliberate);
-                let can_restart = match rows.get(at + 1) {
-                    Some(caller) => stack::can_restart(&stop.program, row, caller).await,
-                    None => false,
-                };
-                stack_frames.push(self.stack_frame(&stop, row, may_dim, can_restart).await?);
-            }
-            // Without a total, an editor asks for more until a page comes back short.
-            body(dap::StackTraceResponse {
-                stack_frames,
-                total_frames: (!stack.truncated).then_some(rows.len() as u64),
-            })
-        })
-        .await
-    }
-
-    fn is_users(&self, row: &Row) -> bool {
-        let location = row.frame.location.as_ref();
-        location.is_some_and(|at| {
-            is_steppable(self.settings.get(), self.locator.origin(&at.script.uri))
-        })
-    }
-
-    async fn stack_frame(
-        &self,
-        stop: &Rc<Stop>,
-        row: &Row<'_>,
-        may_dim: bool,
-        can_restart: bool,
-    ) -> Result<dap::StackFrame> {
-        let (program, conventions) = (&stop.program, self.editor.conventions());
-        let scope = match row.index {
-            Some(index) => Scope::frame(stop, index),
-            None => Scope::library(stop, program.library_of(row.frame).await?),
-        };
-        let location = row.frame.location.as_ref();
-        let position = match location {
-            Some(location) => program.position(location).await,
-            None => None,
-        };
-        let is_dimmed = may_dim && !self.is_users(row);
-        let source = location.map(|at| {
-            if is_dimmed {
-                self.locator.dimmed_source(&at.script.uri)
-            } else {
-                self.locator.source(&at.script.uri)
-            }
-        });
-        let entry = self.debuggee()?.insight.code.entry_address(program, row.frame);
-        Ok(dap::StackFrame {
-            id: self
-                .inspector
-                .add_frame(FrameHandle { scope, index: row.index, can_restart })
-                .into(),
-            name: row.name(),
-            line: position.map_or(0, |at| conventions.line_out(at.line)),
-            column: position.map_or(0, |at| conventions.column_out(at.column)),
-            source,
-            can_restart: Some(can_restart),
-            instruction_pointer_reference: entry.map(|address| format!("{address:#x}")),
-            presentation_hint: match row.is_gap() {
-                true => Some(StackFramePresentationHint::Label),
-                false => is_dimmed.then_some(StackFramePresentationHint::Subtle),
-            },
-            end_line: None,
-            end_column: None,
-            module_id: None,
-        })
-    }
-
     pub(super) async fn scopes(&self, arguments: dap::ScopesArguments) -> Result<Body> {
         let frame = self.inspector.frame(arguments.frame_id)?;
         let mut scopes = during(&frame.scope.stop, self.inspector.scopes(&frame)).await?;
@@ -293,52 +205,6 @@ impl Session {
         let length = word.encode_utf16().count();
         let item = |(label, sort, detail): (String, _, &str)| json!({ "label": label, "type": sort, "detail": detail, "length": length });
         body(json!({ "targets": options.into_iter().map(item).collect::<Vec<_>>() }))
-    }
-
-    pub(super) async fn exception_info(&self, arguments: ThreadArguments) -> Result<Body> {
-        let stop = self.thread(arguments.thread_id)?.stopped()?;
-        let is_on_all = self.breakpoints.exceptions.borrow().pause_mode() == PauseMode::All;
-        during(&stop, async {
-            let Some(exception) = Node::exception(&stop) else {
-                let error = stop.program.isolate.info().await?.error.and_then(|error| error.message);
-                let description = error.ok_or_else(|| error!("This thread did not stop at an exception."))?;
-                return body(json!({ "exceptionId": "Unhandled exception", "description": description, "breakMode": "unhandled" }));
-            };
-            let message = match exception.interpolated().await {
-                Ok(message) => message,
-                Err(_) => preview(&exception, Format::default(), false).await,
-            };
-            let name = type_name(&exception.value()).to_owned();
-            body(dap::ExceptionInfoResponse {
-                exception_id: name.clone(),
-                description: Some(message.clone()),
-                break_mode: if is_on_all { dap::ExceptionBreakMode::Always } else { dap::ExceptionBreakMode::Unhandled },
-                details: Some(dap::ExceptionDetails {
-                    message: Some(message),
-                    type_name: Some(name),
-                    evaluate_name: Some(crate::values::syntax::EXCEPTION.to_owned()),
-                    stack_trace: Some(self.stack_text(&stop).await?),
-                    full_type_name: None,
-                    inner_exception: None,
-                }),
-            })
-        })
-        .await
-    }
-
-    async fn stack_text(&self, stop: &Stop) -> Result<String> {
-        const DEEPEST: usize = 50;
-        let stack = stop.stack(Some(DEEPEST)).await?;
-        let mut text = String::new();
-        for (at, row) in stack::rows(&stack).iter().take(DEEPEST).enumerate() {
-            text += &match &row.frame.location {
-                Some(location) => {
-                    format!("#{at:<3} {} ({})\n", row.name(), stop.program.link(location).await)
-                }
-                None => format!("{}\n", row.name()),
-            };
-        }
-        Ok(text)
     }
 
     pub(super) async fn read_memory(&self, arguments: ReadMemoryArguments) -> Result<Body> {

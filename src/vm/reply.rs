@@ -1,0 +1,45 @@
+//! Reading the answer to a call.
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value as Json;
+use serde_json::value::RawValue;
+
+use super::{Error, Result, parse_json};
+
+/// The VM always frames a result in the same way, which spares a pass over its megabytes.
+pub(super) fn split_plain_result(text: &str) -> Option<(u64, &str)> {
+    let rest = text.strip_prefix(r#"{"jsonrpc":"2.0", "result":"#)?.strip_suffix('}')?;
+    let before_id = rest.trim_end_matches(|c: char| c.is_ascii_digit());
+    Some((rest[before_id.len()..].parse().ok()?, before_id.strip_suffix(r#","id":"#)?))
+}
+
+pub(super) fn rpc_error(method: String, error: &RawValue) -> Error {
+    let error: Json = parse_json(error.get().as_bytes()).unwrap_or_default();
+    let details = error["data"]["details"].as_str().or(error["message"].as_str());
+    match error["code"].as_i64().unwrap_or_default() {
+        Error::METHOD_NOT_FOUND => Error::Unsupported(method),
+        code => Error::Rpc { code, details: details.unwrap_or("The VM refused.").to_owned() },
+    }
+}
+
+pub(super) fn refuse_sentinel(result: &[u8]) -> Result<()> {
+    #[derive(Deserialize)]
+    struct Head<'a> {
+        r#type: &'a str,
+        kind: &'a str,
+    }
+    // Sentinels are tiny, so large results are spared a second parse.
+    if result.len() < 512 {
+        match serde_json::from_slice(result) {
+            Ok(Head { r#type: "Sentinel", kind: "Expired" }) => return Err(Error::Expired),
+            Ok(Head { r#type: "Sentinel", kind: "Collected" }) => return Err(Error::Collected),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn decode<T: DeserializeOwned>(method: String, result: &[u8]) -> Result<T> {
+    parse_json(result).map_err(|cause| Error::Malformed { method, cause: cause.to_string() })
+}
