@@ -164,7 +164,9 @@ impl Session {
             .position(|event| event["event"] == name)
             .map(|at| self.events.remove(at));
         while found.is_none() {
-            found = Some(self.read::<Json>()).filter(|message| message["event"] == name);
+            let message: Json = self.read();
+            assert_ne!(message["event"], "terminated", "the program ended before `{name}`");
+            found = Some(message).filter(|message| message["event"] == name);
         }
         found.unwrap()["body"].take()
     }

@@ -23,9 +23,9 @@ struct Options {
     /// Another adapter to measure, such as "dart debug_adapter"
     #[arg(long, value_name = "COMMAND")]
     peer: Option<String>,
-    /// Measure how time and memory grow at ten times the size, instead
-    #[arg(long)]
-    scale: bool,
+    /// Measure how time and memory grow at ten times the size instead, for all jobs or those that start so
+    #[arg(long, value_name = "JOB", num_args = 0..=1, default_missing_value = "")]
+    scale: Option<String>,
     #[arg(long, hide = true)]
     bench: bool,
 }
@@ -50,8 +50,8 @@ fn main() {
         "{}",
         String::from_utf8_lossy(&Command::new(dart()).arg("--version").output().unwrap().stdout)
     );
-    if options.scale {
-        return scale::run(&own);
+    if let Some(job) = &options.scale {
+        return scale::run(&own, job);
     }
     let mut contenders: Vec<Box<dyn Contender>> =
         vec![Box::new(Adapter::new(&own)), Box::<Floor>::default()];

@@ -20,11 +20,11 @@ const JOBS: [(&str, usize, Job); 7] = [
     ("Steps in a row, each with its refresh", 1_000, steps),
 ];
 
-pub fn run(command: &[String]) {
+pub fn run(command: &[String], only: &str) {
     println!(
         "| Job | Size | Time | At ten times the size | Memory | At ten times the size |\n|---|---|---|---|---|---|"
     );
-    for (name, size, job) in JOBS {
+    for (name, size, job) in JOBS.into_iter().filter(|(name, ..)| name.starts_with(only)) {
         let (mut times, mut peaks) = ([Vec::new(), Vec::new()], [0.0; 2]);
         for which in [0, 1, 0, 1, 0, 1] {
             let (time, session) = job(command, size * [1, 10][which]);
@@ -80,11 +80,14 @@ fn steps(command: &[String], count: usize) -> (Duration, Session) {
 fn breakpoints(command: &[String], count: usize) -> (Duration, Session) {
     let folder = tempfile::tempdir().unwrap();
     let functions: String = (0..count).map(|n| format!("int f{n}() => {n};\n")).collect();
-    let program =
-        write(folder.path(), "main.dart", format!("void main() {{ print(0); }}\n{functions}"));
+    let program = write(
+        folder.path(),
+        "main.dart",
+        format!("void main() {{ print(0);\nprint(1); }}\n{functions}"),
+    );
     let mut session = Session::launch(command, &program, &[], &[1]);
     session.stop();
-    let all = (0..count).map(|n| json!({ "line": n + 2 })).collect();
+    let all = (0..count).map(|n| json!({ "line": n + 3 })).collect();
     // A step waits until the isolate has them all.
     let set = || {
         session.break_at(&program, all);

@@ -28,5 +28,6 @@ impl Os {
 #[derive(Debug, Clone, Copy)]
 pub struct ProcessId {
     pub pid: u32,
+    #[cfg_attr(windows, expect(dead_code, reason = "taskkill finds the children itself"))]
     pub leads_group: bool,
 }

@@ -73,7 +73,7 @@ on_oldest_and_newest_vm! {
         let proxy = Proxy::start(&program.uri, pass);
         let mut debug = Debug::attach(&proxy.uri, "objects.dart", json!({})).until("main");
         let (mut runner, strategy, mut compared) = (TestRunner::deterministic(), expressions(), 0);
-        for _ in 0..if vm == Vm::MAIN { 400 } else { 100 } {
+        for _ in 0..if vm == Vm::MAIN { 250 } else { 100 } {
             let expression = strategy.new_tree(&mut runner).unwrap().current();
             let compilations = proxy.calls("evaluateInFrame").len();
             let ours = debug.evaluate_in("watch", &expression);

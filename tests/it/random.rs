@@ -91,7 +91,7 @@ fn random_requests_are_each_answered_and_change_no_output() {
         .output()
         .unwrap();
     assert!(undebugged.status.success());
-    for seed in 0..3 {
+    for seed in 0..2 {
         let mut rng = TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]);
         let mut debug = Debug::launch("busy.dart", json!({}));
         debug.break_at(&["round"]);

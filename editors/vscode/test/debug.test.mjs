@@ -28,9 +28,12 @@ test("F5 debugs a file without a launch.json, and the commands work", async (t) 
   await code.find(".debug-variables .monaco-list-row", /^\s*items\s*=/).click();
   await code.see(".debug-variables .monaco-list-row", /\[1\]\s*=\s*Item\(name: "scone"/);
   await code.enterInConsole("items.map((item) => item.name).toList()", '["tea", "scone"]');
-  await code.enterInConsole(":heap Item", "Instances");
   await code.enterInConsole(":retainers items[0]", "held by local variable items");
-  if (process.env.SCREENSHOT) await code.page.screenshot({ path: process.env.SCREENSHOT });
+  if (process.env.SCREENSHOT) {
+    await code.widenSideBar(230);
+    await code.page.screenshot({ path: process.env.SCREENSHOT });
+  }
+  await code.enterInConsole(":heap Item", "Instances");
 
   await code.runCommand("dart-dap: Hot Reload");
   await code.see(".repl .monaco-list-row", "Reloaded in");

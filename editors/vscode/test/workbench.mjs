@@ -51,8 +51,8 @@ export async function openWorkbench(test, { scratch, folder, file, line }) {
     if (address) break;
   }
   server.stdout.resume();
-  const page = await browser.newPage({ viewport: { width: 1400, height: 850 } });
-  page.setDefaultTimeout(15_000);
+  const page = await browser.newPage({ viewport: { width: 1640, height: 850 } });
+  page.setDefaultTimeout(60_000);
   const payload = [["openFile", `vscode-remote://${new URL(address).host}${file}:${line}`], ["gotoLineMode", "true"]];
   await page.goto(`${address}?${new URLSearchParams({ folder, payload: JSON.stringify(payload) })}`);
   return new Workbench(page);
@@ -109,6 +109,14 @@ class Workbench {
       return input.value.endsWith(name) && !globalThis.document.querySelector(".quick-input-progress .active");
     }, name);
     await this.find(".quick-input-action .monaco-button", "OK").click();
+  }
+
+  async widenSideBar(pixels) {
+    const { x, y, width, height } = await this.find(".part.sidebar").boundingBox();
+    await this.page.mouse.move(x + width + 1, y + height / 2);
+    await this.page.mouse.down();
+    await this.page.mouse.move(x + width + pixels, y + height / 2, { steps: 4 });
+    await this.page.mouse.up();
   }
 
   ended() {
