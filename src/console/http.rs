@@ -90,12 +90,9 @@ pub async fn har(call: Call) -> Result<Answer> {
     } else {
         " Authorization and cookie headers are masked; `--secrets` keeps them."
     };
-    Ok(format!(
-        "{}{wrote}\n{} requests.{masking}",
-        problem.map_or(String::new(), |p| p + "\n"),
-        exchanges.len()
-    )
-    .into())
+    let problem = problem.map_or(String::new(), |problem| problem + "\n");
+    let (count, plural) = (exchanges.len(), if exchanges.len() == 1 { "" } else { "s" });
+    Ok(format!("{problem}{wrote}\n{count} request{plural}.{masking}").into())
 }
 
 pub(super) async fn request_details(target: &Target, number: u64) -> Result<Vec<Branch>> {

@@ -47,6 +47,7 @@ pub struct Process {
     was_asked_to_end: Cell<bool>,
     exit_code: Cell<Option<i32>>,
     exited: CancellationToken,
+    killed: CancellationToken,
     stdin: RefCell<Option<mpsc::Sender<String>>>,
     pipes: RefCell<(Option<ChildStdout>, Option<ChildStderr>)>,
     watchdog: RefCell<Option<Watchdog>>,
@@ -96,6 +97,10 @@ impl Process {
         }
         let watched = process.clone();
         tokio::task::spawn_local(async move {
+            // On Windows, `os::kill` is an outside command, and that can fail.
+            if watched.killed.run_until_cancelled(child.wait()).await.is_none() {
+                let _ = child.start_kill();
+            }
             watched.exit_code.set(child.wait().await.ok().map(os::exit_code));
             // Stop means its children too, but not before it has had the chance to end them itself.
             watched
@@ -169,6 +174,7 @@ impl Process {
 
     pub async fn kill(&self) {
         self.id.get().into_iter().for_each(os::kill);
+        self.killed.cancel();
         if self.is_child {
             self.exited().await;
         }

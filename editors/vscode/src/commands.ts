@@ -55,7 +55,7 @@ function activeSession(): vscode.DebugSession {
 
 async function askForFile(session: vscode.DebugSession, name: string): Promise<vscode.Uri | undefined> {
   const folder = session.workspaceFolder?.uri;
-  return vscode.window.showSaveDialog({ defaultUri: folder && vscode.Uri.joinPath(folder, name) });
+  return vscode.window.showSaveDialog({ title: "Save As", defaultUri: folder && vscode.Uri.joinPath(folder, name) });
 }
 
 async function runInConsole(session: vscode.DebugSession, expression: string): Promise<void> {

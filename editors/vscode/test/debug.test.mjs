@@ -9,7 +9,7 @@ import process from "node:process";
 import { test } from "node:test";
 import { openWorkbench } from "./workbench.mjs";
 
-test("F5 debugs a file without a launch.json, and the commands work", async (t) => {
+test("F5 debugs a file without a launch.json, and the commands work", { timeout: 300_000 }, async (t) => {
   const scratch = fs.mkdtempSync(`${os.tmpdir()}/vscode-`);
   const folder = `${scratch}/shop`;
   const file = `${folder}/cart.dart`;
@@ -24,15 +24,13 @@ test("F5 debugs a file without a launch.json, and the commands work", async (t) 
   await code.stoppedAt(line);
   await code.see(".debug-variables .monaco-list-row", /subtotal\s*=\s*625/);
   await code.press("F10");
+  await code.widenSideBar(230);
   await code.stoppedAt(line + 1);
   await code.find(".debug-variables .monaco-list-row", /^\s*items\s*=/).click();
   await code.see(".debug-variables .monaco-list-row", /\[1\]\s*=\s*Item\(name: "scone"/);
   await code.enterInConsole("items.map((item) => item.name).toList()", '["tea", "scone"]');
   await code.enterInConsole(":retainers items[0]", "held by local variable items");
-  if (process.env.SCREENSHOT) {
-    await code.widenSideBar(230);
-    await code.page.screenshot({ path: process.env.SCREENSHOT });
-  }
+  if (process.env.SCREENSHOT) await code.page.screenshot({ path: process.env.SCREENSHOT });
   await code.enterInConsole(":heap Item", "Instances");
 
   await code.runCommand("dart-dap: Hot Reload");
@@ -52,15 +50,19 @@ test("F5 debugs a file without a launch.json, and the commands work", async (t) 
   await code.see(".repl .monaco-list-row", "pong");
   await code.enterInConsole(":http on", "Recording");
   await code.runCommand("dart-dap: Take a CPU Profile");
-  const pongs = code.page.locator(".repl .monaco-list-row", { hasText: "pong" });
-  await code.see(".repl .monaco-list-row", "Profiling.");
-  const last = Number(/pong (\d+)/.exec(await pongs.last().innerText())[1]);
-  await code.see(".repl .monaco-list-row", `pong ${last + 2}`);
+  await code.see(".notification-toast", "Profiling the CPU");
+  // Two requests later, there is something to profile and to save.
+  await once(program.stdout, "data");
+  await once(program.stdout, "data");
   await code.find(".notification-toast .monaco-button", "Stop").click();
   await code.acceptFileName("cpu.cpuprofile");
   await code.see(".tab.active", "cpu.cpuprofile");
   await code.runCommand("dart-dap: Save HTTP Requests as HAR");
+  const saved = new Promise((resolve) => {
+    const watcher = fs.watch(folder, (_, name) => name === "requests.har" && resolve());
+    t.after(() => watcher.close());
+  });
   await code.acceptFileName("requests.har");
-  await code.see(".repl .monaco-list-row", "requests.har");
+  await saved;
   assert.match(JSON.parse(fs.readFileSync(`${folder}/requests.har`)).log.entries[0].response.content.text, /pong/);
 });
