@@ -8,6 +8,7 @@ use std::process::{Child, ChildStdout, Command, ExitCode, Stdio};
 use serde_json::{Value as Json, json};
 use tracing::level_filters::LevelFilter;
 
+use crate::breakpoints::NO_PROGRAM_YET;
 use crate::dap::framing::{frame, read_frame};
 
 const SHOWN_FRAMES: usize = 10;
@@ -96,8 +97,11 @@ pub fn run(
             _ => {}
         }
     }
-    for (place, breakpoint) in
-        breakpoints.values().filter(|(_, breakpoint)| breakpoint["verified"] == false)
+    // If the program never started, the compiler has said why.
+    let has_failed = |breakpoint: &Json| {
+        breakpoint["verified"] == false && breakpoint["message"] != NO_PROGRAM_YET
+    };
+    for (place, breakpoint) in breakpoints.values().filter(|(_, breakpoint)| has_failed(breakpoint))
     {
         crate::complain(format!(
             "the breakpoint at {place} was not set. {}",

@@ -14,4 +14,4 @@ pub use functions::find_functions;
 pub use hit::{Verdict, judge};
 pub use locations::possible_positions;
 pub use placed::Placed;
-pub use wanted::{Breakpoints, Place, Wanted};
+pub use wanted::{Breakpoints, NO_PROGRAM_YET, Place, Wanted};

@@ -15,6 +15,8 @@ use crate::dap::{
 use crate::error::Result;
 use crate::sources::{Locator, Position, SourceKey};
 
+pub const NO_PROGRAM_YET: &str = "Waiting for the program.";
+
 pub struct Breakpoints {
     editor: Editor,
     locator: Rc<Locator>,
@@ -77,7 +79,7 @@ impl Wanted {
         match &self.hit_count {
             Err(reason) => Status::Failed(reason.clone()),
             Ok(_) => (self.statuses.borrow().values().max().cloned())
-                .unwrap_or_else(|| Status::Pending("Waiting for the program.".to_owned())),
+                .unwrap_or_else(|| Status::Pending(NO_PROGRAM_YET.to_owned())),
         }
     }
 }

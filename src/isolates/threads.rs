@@ -170,6 +170,10 @@ impl Threads {
         }
     }
 
+    pub fn forget_values(&self) {
+        self.all().iter().filter_map(|thread| thread.stop()).for_each(|stop| stop.forget_values());
+    }
+
     pub fn reloaded(&self, program: &Program) {
         program.forget_code();
         for thread in self.all().iter().filter(|thread| thread.program.shares_code_with(program)) {

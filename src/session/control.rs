@@ -195,12 +195,7 @@ impl Session {
         let result: Json =
             debuggee.vm.call_verbatim(&arguments.method, arguments.params.into()).await?;
         // The call may have changed anything.
-        debuggee
-            .threads
-            .all()
-            .iter()
-            .filter_map(|thread| thread.stop())
-            .for_each(|stop| stop.forget_values());
+        debuggee.threads.forget_values();
         body(result)
     }
 }

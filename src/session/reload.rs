@@ -43,12 +43,7 @@ impl Run {
             reload_group(&debuggee, &thread).await?;
         }
         let _ = tokio::time::timeout(super::control::PLACING, debuggee.threads.reconcile()).await;
-        debuggee
-            .threads
-            .all()
-            .iter()
-            .filter_map(|thread| thread.stop())
-            .for_each(|stop| stop.forget_values());
+        debuggee.threads.forget_values();
         self.editor.invalidate("all");
         Ok(format!("Reloaded in {}.", units::duration(started.elapsed().as_micros() as i64)))
     }

@@ -56,6 +56,13 @@ fn attach_waits_for_the_info_file_and_can_stop_on_entry() {
         json!({ "vmServiceInfoFile": "late.json", "cwd": folder.path(), "stopOnEntry": true }),
     );
     debug.await_output("console", "Waiting for");
+    write_file(folder.path(), "late.json", "");
+    let mut other = Client::initialized(json!({}));
+    let empty =
+        other.send("attach", json!({ "vmServiceInfoFile": folder.path().join("late.json") }));
+    other.await_output("console", "Waiting for");
+    other.disconnect(json!({}));
+    assert_eq!(other.response(empty)["success"], false);
     write_file(folder.path(), "late.json", format!("\u{feff}{{\"uri\": \"{}\"}}\r\n", program.uri));
     assert_eq!(debug.response(attach)["success"], true);
     assert_eq!(debug.start()["reason"], "entry");

@@ -32,6 +32,15 @@ fn trace_prints_each_stop_and_exits_with_the_programs_code() {
 }
 
 #[test]
+fn trace_leaves_a_compile_error_as_the_last_word() {
+    let folder = tempfile::tempdir().unwrap();
+    let program = write_file(folder.path(), "bad.dart", "void main() => nope;\n");
+    let program = program.to_str().unwrap();
+    let (code, _, stderr) = run(&["trace", program, "--break", &format!("{program}:1")]);
+    assert_eq!((code, stderr.trim_end().lines().last().map(str::trim)), (Some(254), Some("^^^^")));
+}
+
+#[test]
 fn mistakes_on_the_command_line_are_explained() {
     for (arguments, code, expected) in [
         (&["trace", "nope.dart"][..], 1, "there is no such file"),

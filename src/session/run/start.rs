@@ -27,8 +27,8 @@ impl Run {
                 (Some(uri), _) => Address::parse(&uri).map_err(|cause| error!("{cause}"))?,
                 (None, Some(file)) => {
                     let file = self.locator.absolute(file.trim());
-                    if !file.exists() {
-                        self.editor.say(format!("Waiting for {} to appear.", file.display()));
+                    if !file.metadata().is_ok_and(|file| file.len() > 0) {
+                        self.editor.say(format!("Waiting for a VM to write {}.", file.display()));
                     }
                     await_address(&file).await?
                 }
