@@ -64,6 +64,13 @@ pub struct Socket {
 }
 
 impl Socket {
+    /// dart:io keeps its records by memory address, so a new socket can take over a closed one's.
+    fn forget_predecessor(&mut self) {
+        for time in [&mut self.end_time, &mut self.last_read_time, &mut self.last_write_time] {
+            time.take_if(|time| *time < self.start_time);
+        }
+    }
+
     pub fn peer(&self) -> String {
         // Up to Dart 3.4 the address reads InternetAddress('127.0.0.1', IPv4).
         let host = self.address.split('\'').nth(1).unwrap_or(&self.address);
@@ -225,7 +232,11 @@ impl Activity {
     }
 
     pub async fn sockets(&self, threads: &Threads) -> Listing<Socket> {
-        refresh(&self.sockets, threads, async |thread| Source::of(thread).sockets().await).await
+        let mut listing =
+            refresh(&self.sockets, threads, async |thread| Source::of(thread).sockets().await)
+                .await;
+        listing.items.iter_mut().for_each(Socket::forget_predecessor);
+        listing
     }
 
     pub async fn files(&self, threads: &Threads) -> Listing<OpenFile> {
@@ -298,4 +309,20 @@ async fn refresh<T: Clone>(
     });
     let outcome = outcome.await;
     Listing::new(known.borrow().values().flatten().cloned().collect(), outcome)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_socket_that_ended_before_it_began_is_open() {
+        let times = json!({ "startTime": 5, "endTime": 4, "lastReadTime": 3, "lastWriteTime": 6 });
+        let mut socket: Socket = serde_json::from_value(times).unwrap();
+        socket.forget_predecessor();
+        assert_eq!(
+            [socket.end_time, socket.last_read_time, socket.last_write_time],
+            [None, None, Some(6)]
+        );
+    }
 }
