@@ -26,6 +26,8 @@ test("F5 debugs a file without a launch.json, and the commands work", { timeout:
   await code.press("F10");
   await code.widenSideBar(230);
   await code.stoppedAt(line + 1);
+  // The variables of the last stop stay on show for a moment after the stack has changed.
+  await code.see(".debug-variables .monaco-list-row", /discount\s*=\s*100/);
   await code.find(".debug-variables .monaco-list-row", /^\s*items\s*=/).click();
   await code.see(".debug-variables .monaco-list-row", /\[1\]\s*=\s*Item\(name: "scone"/);
   await code.enterInConsole("items.map((item) => item.name).toList()", '["tea", "scone"]');
@@ -48,6 +50,8 @@ test("F5 debugs a file without a launch.json, and the commands work", { timeout:
   await code.find(".quick-input-box input").fill(banner.toString().split("\n")[0]);
   await code.press("Enter");
   await code.see(".repl .monaco-list-row", "pong");
+  // Only the rows in view exist, so the program's output must not push an answer out.
+  await code.find(".panel .viewpane-filter input:visible").fill("!pong");
   await code.enterInConsole(":http on", "Recording");
   await code.runCommand("dart-dap: Take a CPU Profile");
   await code.see(".notification-toast", "Profiling the CPU");
