@@ -3,7 +3,7 @@
 use futures_util::future::LocalBoxFuture;
 
 use super::table::Table;
-use super::{Answer, Call, control, http, io, performance, vm};
+use super::{Answer, Call, control, http, io, performance, profile, vm};
 use crate::error::{Result, bail};
 
 pub struct Command {
@@ -43,7 +43,7 @@ const COMMANDS: &[Command] = commands! {
     "name" "[vm] NAME" "Rename this isolate, or the VM" [&["vm"], &[]] => vm::name,
     "events" "gc|timeline|extension on|off" "Print a stream of the VM's" [&["gc", "timeline", "extension"], ON_OFF] => vm::events,
     "coverage" "[FILE]" "Show which lines have run, and save LCOV" NONE => performance::coverage,
-    "profile" "start | stop [FILE]" "Profile the CPU, and save a .cpuprofile" [&["start", "stop"], &[]] => performance::profile,
+    "profile" "start|stop [FILE]" "Profile the CPU, and save a .cpuprofile" [&["start", "stop"], &[]] => profile::profile,
     "heap" "[FILTER]" "Count live objects by class" NONE => performance::heap,
     "instances" "CLASS" "List a class's live objects" NONE => performance::instances,
     "retainers" "EXPRESSION" "Show what keeps an object alive" NONE => performance::retainers,

@@ -4,7 +4,7 @@ use futures_util::future::join_all;
 
 use super::io::{nothing_recorded, or_dash, show, steer};
 use super::table::MOST_ROWS;
-use super::{Answer, Call, Target};
+use super::{Answer, Call, Target, save};
 use crate::error::{Result, bail};
 use crate::insight::http::{Body, Exchange, Message};
 use crate::insight::io::{Clock, Recorder};
@@ -83,8 +83,10 @@ pub async fn har(call: Call) -> Result<Answer> {
         problem = problem.or(trouble);
         exchanges.push((clock.since_epoch(exchange.start_time), exchange));
     }
-    let wrote =
-        call.save(file, format!("{:#}\n", har::archive(&exchanges, keeps_secrets)).as_bytes())?;
+    let wrote = save(
+        &call.path(file),
+        format!("{:#}\n", har::archive(&exchanges, keeps_secrets)).as_bytes(),
+    )?;
     let masking = if keeps_secrets {
         ""
     } else {

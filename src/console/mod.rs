@@ -6,15 +6,18 @@ mod http;
 mod io;
 mod io_scope;
 mod performance;
+mod profile;
 mod table;
 mod vm;
 
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
 
 pub use commands::{complete, split};
 pub use io_scope::io_tree;
+pub use profile::last_profile_report;
 
 use crate::config::LiveSettings;
 use crate::error::{Result, error};
@@ -98,18 +101,22 @@ impl Call {
         }
     }
 
-    /// Writes a report, and says where. The name needs no quotes, but may have them.
-    fn save(&self, name: &str, contents: &[u8]) -> Result<String> {
+    /// A file's name needs no quotes, but may have them.
+    fn path(&self, name: &str) -> PathBuf {
         let unquoted = ['"', '\'']
             .iter()
             .find_map(|&quote| name.strip_prefix(quote)?.strip_suffix(quote))
             .unwrap_or(name);
         let home =
             unquoted.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
-        let path = home.unwrap_or_else(|| self.host.locator().absolute(unquoted));
-        crate::insight::files::write_whole(&path, contents)?;
-        Ok(format!("Wrote {}", path.display()))
+        home.unwrap_or_else(|| self.host.locator().absolute(unquoted))
     }
+}
+
+/// Writes a report, and says where.
+fn save(path: &Path, contents: &[u8]) -> Result<String> {
+    crate::insight::files::write_whole(path, contents)?;
+    Ok(format!("Wrote {}", path.display()))
 }
 
 fn switch(word: &str) -> Option<bool> {

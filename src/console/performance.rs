@@ -1,21 +1,16 @@
-//! Commands about coverage, the CPU, the heap and the optimizer.
-
-use std::rc::Rc;
+//! Commands about coverage, the heap and the optimizer.
 
 use futures_util::future::join_all;
 
-use super::table::{Table, facts};
-use super::{Answer, Call};
+use super::table::{TOP_ROWS, Table, facts};
+use super::{Answer, Call, save};
 use crate::breakpoints::find_functions;
 use crate::error::Result;
 use crate::insight::code::Optimization;
 use crate::insight::coverage::tally;
-use crate::insight::cpu::{self, Profile};
 use crate::insight::retainers::retaining_path;
 use crate::insight::{heap, units};
 use crate::values::{Format, Twigs, preview};
-
-const TOP_ROWS: usize = 20;
 
 pub async fn coverage(call: Call) -> Result<Answer> {
     let target = call.host.target()?;
@@ -44,74 +39,10 @@ pub async fn coverage(call: Call) -> Result<Answer> {
     if !call.argument().is_empty() {
         text = format!(
             "{text}\n{}",
-            call.save(call.argument(), target.insight.coverage.lcov().as_bytes())?
+            save(&call.path(call.argument()), target.insight.coverage.lcov().as_bytes())?
         );
     }
     Ok(text.into())
-}
-
-pub async fn profile(call: Call) -> Result<Answer> {
-    let target = call.host.target()?;
-    match call.subcommand() {
-        ("start", "") => {
-            target.insight.cpu.start(&target.vm).await?;
-            let (insight, threads) =
-                (Rc::downgrade(&target.insight), Rc::downgrade(&target.threads));
-            tokio::task::spawn_local(async move {
-                loop {
-                    tokio::time::sleep(cpu::POLL_EVERY).await;
-                    match insight.upgrade().zip(threads.upgrade()) {
-                        Some((insight, threads)) if insight.cpu.is_running() => {
-                            insight.cpu.poll_all(&threads).await
-                        }
-                        _ => return,
-                    }
-                }
-            });
-            Ok("Profiling. Let the program run, then enter `:profile stop [FILE]`.".into())
-        }
-        ("stop", file) => {
-            let report = |profile: &Profile| {
-                let saved = (!file.is_empty())
-                    .then(|| call.save(file, profile.cpuprofile().to_string().as_bytes()));
-                let lines = [hottest(profile)]
-                    .into_iter()
-                    .chain(profile.warnings.iter().cloned())
-                    .chain(saved.transpose()?);
-                Ok(lines.collect::<Vec<_>>().join("\n").into())
-            };
-            target.insight.cpu.finish(&target.vm, &target.threads, report).await
-        }
-        _ => Err(call.misuse()),
-    }
-}
-
-fn hottest(profile: &Profile) -> String {
-    let mut rows: Vec<_> = profile.functions.iter().zip(profile.times()).collect();
-    let all: i64 = rows.iter().map(|(_, (own, _))| own).sum();
-    if all == 0 {
-        return "There are no samples. The program must run between `start` and `stop`.".to_owned();
-    }
-    // The event loop is beneath everything, and says nothing.
-    let is_plumbing = |file: &str| file.is_empty() || file.starts_with("dart:");
-    rows.retain(|(function, (own, _))| *own > 0 || !is_plumbing(&function.file));
-    rows.sort_by_key(|(_, (own, total))| (-own, -total));
-    let share = |time: i64| units::percent(time as f64, all as f64);
-    let rows = rows.into_iter().map(|(function, (own, total))| {
-        let place = function
-            .line
-            .map_or_else(|| function.file.clone(), |line| format!("{}:{line}", function.file));
-        [
-            units::duration(own),
-            share(own),
-            units::duration(total),
-            share(total),
-            function.name.clone(),
-            place,
-        ]
-    });
-    let table = Table::limited(TOP_ROWS, [">Self", ">", ">Total", ">", "Function", "Source"], rows);
-    format!("{} samples, {} of CPU time\n{table}", profile.sample_count(), units::duration(all))
 }
 
 pub async fn heap(call: Call) -> Result<Answer> {

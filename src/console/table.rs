@@ -5,6 +5,8 @@ use std::fmt;
 use unicode_width::UnicodeWidthStr;
 
 pub const MOST_ROWS: usize = 50;
+/// Of a ranking, where the rest hardly matters.
+pub const TOP_ROWS: usize = 20;
 const WIDEST_CELL: usize = 160;
 
 pub struct Table<const COLUMNS: usize> {

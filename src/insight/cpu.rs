@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -11,7 +12,7 @@ use serde_json::{Value as Json, json};
 use crate::error::{Result, bail, error};
 use crate::isolates::{Thread, Threads};
 use crate::sources::Program;
-use crate::vm::{self, FunctionRef, Vm};
+use crate::vm::{FunctionRef, Vm};
 
 /// The buffer holds 15 s of deep stacks at the least.
 pub const POLL_EVERY: Duration = Duration::from_secs(2);
@@ -24,6 +25,10 @@ pub struct Profiler(RefCell<Option<Profile>>);
 pub struct Profile {
     started: i64,
     was_on_before: bool,
+    /// Where to save it, unless `:profile stop` names another place.
+    pub file: Option<PathBuf>,
+    /// Whether the last fetch was made at the program's end.
+    has_its_end: bool,
     pub functions: Vec<Function>,
     function_numbers: HashMap<Function, usize>,
     /// A call tree. Each isolate has a root of its own.
@@ -80,7 +85,7 @@ impl Profiler {
         self.0.borrow().is_some()
     }
 
-    pub async fn start(&self, vm: &Vm) -> Result<()> {
+    pub async fn start(&self, vm: &Vm, file: Option<PathBuf>) -> Result<()> {
         if self.is_running() {
             bail!("A profile is already being recorded. End it with `:profile stop`.");
         }
@@ -88,11 +93,12 @@ impl Profiler {
         let was_on_before = vm.is_flag_on("profiler").await?;
         vm.set_flag("profiler", "true").await?;
         let started = now["timestamp"].as_i64().unwrap_or_default();
-        self.0.replace(Some(Profile { started, was_on_before, ..Profile::default() }));
+        self.0.replace(Some(Profile { started, was_on_before, file, ..Profile::default() }));
         Ok(())
     }
 
     pub async fn poll_all(&self, threads: &Threads) {
+        self.set_has_its_end(false);
         for thread in threads.ready() {
             self.poll(&thread).await;
         }
@@ -109,14 +115,33 @@ impl Profiler {
         let kept = keep(self.0.borrow().as_ref().ok_or_else(|| {
             error!("No profile is being recorded. Begin with `:profile start`.")
         })?)?;
-        self.abandon(vm).await;
+        self.switch_off(vm).await;
+        self.0.take();
         Ok(kept)
     }
 
-    pub async fn abandon(&self, vm: &Vm) {
-        if self.0.take().is_some_and(|profile| !profile.was_on_before) {
+    pub async fn switch_off(&self, vm: &Vm) {
+        if self.0.borrow().as_ref().is_some_and(|profile| !profile.was_on_before) {
             let _ = vm.set_flag("profiler", "false").await;
         }
+    }
+
+    pub fn set_has_its_end(&self, has_its_end: bool) {
+        if let Some(profile) = self.0.borrow_mut().as_mut() {
+            profile.has_its_end = has_its_end;
+        }
+    }
+
+    /// A profile that was still being recorded when the VM went.
+    pub fn take_unfinished(&self) -> Option<Profile> {
+        let mut profile = self.0.take()?;
+        if !profile.has_its_end {
+            profile.warnings.insert(format!(
+                "The last {} s may be missing: the program ended suddenly. Enter `:profile stop` at a breakpoint before that.",
+                POLL_EVERY.as_secs()
+            ));
+        }
+        Some(profile)
     }
 
     pub async fn poll(&self, thread: &Rc<Thread>) {
@@ -147,7 +172,7 @@ impl Profiler {
                 }
                 profile.add(thread.id, &name, &thread.program, fetched);
             }
-            Err(vm::Error::Collected) => {}
+            Err(error) if error.is_gone() => {}
             Err(error) => {
                 profile.warnings.extend([format!("Samples of {name} are missing: {error}")])
             }

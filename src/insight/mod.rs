@@ -49,6 +49,9 @@ impl Observer for Insight {
             self.stopped(thread);
             self.io.ending(thread).await;
             self.cpu.poll(thread).await;
+            if is_last {
+                self.cpu.set_has_its_end(true);
+            }
             if is_last
                 && self.has_work_at_exit()
                 && let Err(error) = self.coverage.collect(&thread.program).await

@@ -150,7 +150,7 @@ impl Debuggee {
         {
             let _ = self.vm.set_flag(PAUSE_ON_START, "false").await;
         }
-        self.insight.cpu.abandon(&self.vm).await;
+        self.insight.cpu.switch_off(&self.vm).await;
         // Recording keeps every body, so it must not go on unwatched.
         let recorders = [Recorder::Http, Recorder::Sockets]
             .into_iter()

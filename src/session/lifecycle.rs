@@ -100,7 +100,7 @@ impl Session {
             run.end(Ending::KILL).await;
             return Ok(None);
         };
-        run.save_coverage_so_far().await;
+        run.collect_so_far().await;
         process.ask_to_end();
         if tokio::time::timeout(AT_ONCE, run.ended()).await.is_err() {
             for thread in run.debuggee().iter().flat_map(|debuggee| debuggee.threads.all()) {

@@ -102,6 +102,40 @@ fn a_long_profile_is_fetched_as_it_goes_and_loss_is_reported() {
 }
 
 #[test]
+fn a_profile_outlasts_its_program() {
+    let folder = tempfile::tempdir().unwrap();
+    for ending in ["return", "exit", "stop", "crash"] {
+        let config = json!({ "cwd": folder.path(), "args": [ending] });
+        let mut debug = Debug::launch("measured.dart", config).until("allocated");
+        debug.eval(&format!(":profile start {ending}.cpuprofile"));
+        debug.run_to("burnt");
+        match ending {
+            "stop" => drop(debug.request("terminate", json!({}))),
+            "crash" => signal("KILL", debug.pid()),
+            _ => debug.go(),
+        }
+        debug.finish();
+        let (report, file) =
+            (debug.output("console"), folder.path().join(format!("{ending}.cpuprofile")));
+        assert_eq!(report.contains("The last 2 s may be missing"), ending == "crash", "{report}");
+        if ending != "crash" {
+            assert_has(report, " hot ");
+            assert!(read_back("cpuprofile", &file)["hot"]["self"].as_f64() > Some(0.0));
+        }
+    }
+}
+
+#[test]
+fn a_profile_without_samples_replaces_no_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = write_file(folder.path(), "cpu.cpuprofile", "earlier");
+    let mut debug = Debug::stopped_at("measured.dart", "allocated");
+    debug.eval(":profile start");
+    assert_has(debug.eval(&format!(":profile stop {}", file.display())), "was not written");
+    assert_eq!(std::fs::read_to_string(file).unwrap(), "earlier");
+}
+
+#[test]
 fn a_vm_that_lacks_a_feature_says_so_in_one_line() {
     let program = Running::paused(Vm::MAIN, "measured.dart");
     let proxy = Proxy::start(&program.uri, |request: Json| {

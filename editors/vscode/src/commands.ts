@@ -36,13 +36,44 @@ async function saveHar(): Promise<void> {
 
 async function profile(): Promise<void> {
   const session = activeSession();
-  await runInConsole(session, ":profile start");
-  const stopped = await vscode.window.showInformationMessage("Profiling the CPU. Let the program run.", "Stop");
-  const file = stopped ? await askForFile(session, "cpu.cpuprofile") : undefined;
-  await runInConsole(session, file ? `:profile stop "${file.fsPath}"` : ":profile stop");
-  if (file) {
+  const file = await askForFile(session, "cpu.cpuprofile");
+  if (!file) {
+    return;
+  }
+  const before = await lastWritten(file);
+  await runInConsole(session, `:profile start "${file.fsPath}"`);
+  const stopped = vscode.window.showInformationMessage("Profiling the CPU until you stop it, or the program ends.", "Stop");
+  // At the program's end, the adapter saves the profile by itself.
+  if (!(await endsBefore(session, stopped))) {
+    await runInConsole(session, ":profile stop");
+  }
+  if ((await lastWritten(file)) !== before) {
     await vscode.commands.executeCommand("vscode.open", file);
   }
+}
+
+function lastWritten(file: vscode.Uri): Thenable<number | undefined> {
+  return vscode.workspace.fs.stat(file).then(
+    (stat) => stat.mtime,
+    () => undefined,
+  );
+}
+
+function endsBefore(session: vscode.DebugSession, other: Thenable<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    const settle = (hasEnded: boolean) => {
+      listener.dispose();
+      resolve(hasEnded);
+    };
+    const listener = vscode.debug.onDidTerminateDebugSession((ended) => {
+      if (ended.id === session.id) {
+        settle(true);
+      }
+    });
+    void other.then(() => {
+      settle(false);
+    });
+  });
 }
 
 function activeSession(): vscode.DebugSession {

@@ -53,14 +53,9 @@ test("F5 debugs a file without a launch.json, and the commands work", { timeout:
   // Only the rows in view exist, so the program's output must not push an answer out.
   await code.find(".panel .viewpane-filter input:visible").fill("!pong");
   await code.enterInConsole(":http on", "Recording");
-  await code.runCommand("dart-dap: Take a CPU Profile");
-  await code.see(".notification-toast", "Profiling the CPU");
-  // Two requests later, there is something to profile and to save.
+  // Two requests later, there is something to save.
   await once(program.stdout, "data");
   await once(program.stdout, "data");
-  await code.find(".notification-toast .monaco-button", "Stop").click();
-  await code.acceptFileName("cpu.cpuprofile");
-  await code.see(".tab.active", "cpu.cpuprofile");
   await code.runCommand("dart-dap: Save HTTP Requests as HAR");
   const saved = new Promise((resolve) => {
     const watcher = fs.watch(folder, (_, name) => name === "requests.har" && resolve());
@@ -69,4 +64,22 @@ test("F5 debugs a file without a launch.json, and the commands work", { timeout:
   await code.acceptFileName("requests.har");
   await saved;
   assert.match(JSON.parse(fs.readFileSync(`${folder}/requests.har`)).log.entries[0].response.content.text, /pong/);
+
+  const endings = {
+    stop: () => code.find(".notification-toast .monaco-button", "Stop").click(),
+    leave: () => code.runCommand("Debug: Disconnect"),
+  };
+  for (const [name, end] of Object.entries(endings)) {
+    await code.runCommand("dart-dap: Take a CPU Profile");
+    await code.acceptFileName("cpu.cpuprofile");
+    await code.see(".notification-toast", "Profiling the CPU");
+    const work = `for (final clock = Stopwatch()..start(); clock.elapsedMilliseconds < 300;) {} print('${name} now');`;
+    await code.enterInConsole(`Future(() { ${work} })`, "Future");
+    await code.see(".repl .output", `${name} now`);
+    await end();
+    await code.seeInWebview("Self Time");
+    await code.runCommand("View: Close All Editors");
+    await code.find(".tab").waitFor({ state: "detached" });
+    fs.rmSync(`${folder}/cpu.cpuprofile`);
+  }
 });

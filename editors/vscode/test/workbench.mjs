@@ -71,6 +71,10 @@ class Workbench {
     return this.find(selector, text).waitFor();
   }
 
+  seeInWebview(text) {
+    return this.page.frameLocator("iframe.webview").frameLocator("#active-frame").getByText(text).waitFor();
+  }
+
   press(key) {
     return this.page.keyboard.press(key);
   }

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use tokio::time::timeout;
 
 use super::{EXIT_AFTER_SOCKET, Run};
+use crate::console::last_profile_report;
 use crate::error::{Error, Result};
 use crate::insight::files::write_whole;
 use crate::launch::{Process, await_address};
@@ -24,7 +26,7 @@ impl Run {
             !is_over && self.ending.get().map_or(self.is_attach, |ending| ending.keeps_program);
         let (process, debuggee) = (self.process(), self.debuggee.borrow().clone());
         if !is_over {
-            self.save_coverage_so_far().await;
+            self.collect_so_far().await;
         }
         if let Some(debuggee) = &debuggee {
             debuggee.is_parting.set(!is_over);
@@ -60,6 +62,9 @@ impl Run {
         if let Some(debuggee) = self.debuggee.take() {
             debuggee.threads.remove_all();
             self.write_coverage(&debuggee);
+            if let Some(profile) = debuggee.insight.cpu.take_unfinished() {
+                self.editor.say(last_profile_report(&profile));
+            }
         }
         self.scratch.take();
     }
@@ -92,12 +97,17 @@ impl Run {
     }
 
     /// A program that is killed gets no pause at its exit in which to collect.
-    pub async fn save_coverage_so_far(&self) {
-        if let Some(debuggee) = self.debuggee().ok().filter(|_| self.config.coverage.is_some()) {
-            let groups = debuggee.threads.one_per_group();
-            let collected =
-                groups.iter().map(|thread| debuggee.insight.coverage.collect(&thread.program));
-            let _ = timeout(PARTING, futures_util::future::join_all(collected)).await;
-        }
+    pub async fn collect_so_far(&self) {
+        let Ok(debuggee) = self.debuggee() else { return };
+        let (insight, threads) = (&debuggee.insight, &debuggee.threads);
+        let groups =
+            if self.config.coverage.is_some() { threads.one_per_group() } else { Vec::new() };
+        let coverage =
+            join_all(groups.iter().map(|thread| insight.coverage.collect(&thread.program)));
+        let samples = async {
+            insight.cpu.poll_all(threads).await;
+            insight.cpu.set_has_its_end(true);
+        };
+        let _ = timeout(PARTING, async { tokio::join!(coverage, samples) }).await;
     }
 }
