@@ -5,5 +5,5 @@ mod process;
 mod service_info;
 
 pub use command::{Invocation, Route};
-pub use process::{Process, Scratch};
+pub use process::{Process, STDIN_IS_FULL, Scratch};
 pub use service_info::await_address;

@@ -19,6 +19,8 @@ use crate::error::{Result, bail, error};
 use crate::os::{self, ProcessId, Watchdog};
 use crate::output::Output;
 
+pub const STDIN_IS_FULL: &str = "The program is not reading its stdin. Let it run first.";
+
 /// A private folder for the service info file, which holds the auth token.
 pub struct Scratch(tempfile::TempDir);
 
@@ -202,7 +204,7 @@ impl Process {
         match stdin.as_ref().map(|stdin| stdin.try_send(format!("{line}\n"))) {
             Some(Ok(())) => Ok(()),
             Some(Err(mpsc::error::TrySendError::Full(_))) => {
-                bail!("The program is not reading its stdin. Let it run first.")
+                bail!("{STDIN_IS_FULL}")
             }
             _ => bail!("The program's stdin is closed."),
         }

@@ -1,13 +1,18 @@
-use std::process::{Command, Output};
+use std::process::{Command, Output, Stdio};
 
 use crate::support::*;
 
 fn run(arguments: &[&str]) -> (Option<i32>, String, String) {
+    run_with(arguments, Stdio::null())
+}
+
+fn run_with(arguments: &[&str], stdin: Stdio) -> (Option<i32>, String, String) {
     let mut command = Command::new(env!("CARGO_BIN_EXE_dart-dap"));
     let Output { status, stdout, stderr } = command
         .args(arguments)
         .current_dir(fixture(""))
         .env("DART", Vm::MAIN.path())
+        .stdin(stdin)
         .output()
         .unwrap();
     (status.code(), String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap())
@@ -29,6 +34,20 @@ fn trace_prints_each_stop_and_exits_with_the_programs_code() {
         &format!("the breakpoint at basic.dart:{nothing} was not set. There is no code"),
     );
     assert_eq!(code, Some(7));
+}
+
+#[test]
+fn trace_passes_on_its_stdin_and_merges_the_spellings_of_a_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let input =
+        write_file(folder.path(), "input", format!("  a b\n\n:eof\n{}end", "x\n".repeat(3000)));
+    let places = [("", "first"), ("./", "last")].map(|(prefix, marker)| {
+        format!("{prefix}count_lines.dart:{}", line_of("count_lines.dart", marker))
+    });
+    let arguments = ["trace", "count_lines.dart", "-b", &places[0], "-b", &places[1]];
+    let (code, stdout, _) = run_with(&arguments, std::fs::File::open(input).unwrap().into());
+    assert_eq!((code, stdout.matches("Stopped: breakpoint").count()), (Some(0), 2));
+    assert!(stdout.ends_with("3004   a b||:eof\n"), "{stdout}");
 }
 
 #[test]

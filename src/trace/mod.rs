@@ -1,15 +1,17 @@
 //! `dart-dap trace`: a small DAP client for the adapter itself.
 
-use std::collections::{BTreeMap, VecDeque};
-use std::io::{self, BufReader, Write};
+mod client;
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Child, ChildStdout, Command, ExitCode, Stdio};
+use std::process::ExitCode;
 
 use serde_json::{Value as Json, json};
 use tracing::level_filters::LevelFilter;
 
 use crate::breakpoints::NO_PROGRAM_YET;
-use crate::dap::framing::{frame, read_frame};
+use client::Client;
 
 const SHOWN_FRAMES: usize = 10;
 
@@ -45,12 +47,14 @@ pub fn run(
     log_file: Option<&Path>,
     log_level: Option<LevelFilter>,
 ) -> Result<ExitCode> {
-    let mut by_file = BTreeMap::<_, Vec<_>>::new();
+    // One request has to carry all of a file's breakpoints, however each spells its path.
+    let mut by_file = BTreeMap::new();
     for (file, line) in &options.breakpoints {
-        if !file.is_file() {
+        let Some(real) = dunce::canonicalize(file).ok().filter(|real| real.is_file()) else {
             return Err(format!("cannot break in {}: there is no such file.", file.display()));
-        }
-        by_file.entry(file.to_string_lossy()).or_default().push(json!({ "line": line }));
+        };
+        let (_, lines) = by_file.entry(real).or_insert((file.to_string_lossy(), Vec::new()));
+        lines.push(json!({ "line": line }));
     }
     let mut client = Client::start(log_file, log_level)?;
     client.request("initialize", json!({ "adapterID": "dart-dap" }))?;
@@ -61,7 +65,7 @@ pub fn run(
     client.request("launch", json!({ "program": options.program.to_string_lossy(), "args": options.args, "dartSdkPath": dart }))?;
 
     let mut breakpoints = BTreeMap::new();
-    for (file, lines) in by_file {
+    for (file, lines) in by_file.into_values() {
         let set = client.request(
             "setBreakpoints",
             json!({ "source": { "path": file }, "breakpoints": lines }),
@@ -74,6 +78,7 @@ pub fn run(
         }
     }
     client.request("configurationDone", json!({}))?;
+    client.forward_stdin();
 
     let mut exit_code = 1;
     loop {
@@ -111,55 +116,7 @@ pub fn run(
     Ok(ExitCode::from(u8::try_from(exit_code).unwrap_or(u8::MAX)))
 }
 
-struct Client {
-    adapter: Child,
-    replies: BufReader<ChildStdout>,
-    events: VecDeque<Json>,
-    last_seq: u64,
-}
-
 impl Client {
-    fn start(log_file: Option<&Path>, log_level: Option<LevelFilter>) -> Result<Client> {
-        let failed = |cause: io::Error| format!("cannot start the adapter: {cause}");
-        let mut command = Command::new(std::env::current_exe().map_err(failed)?);
-        if let Some(file) = log_file {
-            command.arg("--log-file").arg(file);
-        }
-        command.args(log_level.map(|level| format!("--log-level={level}")));
-        let mut adapter =
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().map_err(failed)?;
-        let replies = BufReader::new(adapter.stdout.take().ok_or("the adapter has no stdout")?);
-        Ok(Client { adapter, replies, events: VecDeque::new(), last_seq: 0 })
-    }
-
-    fn request(&mut self, command: &str, arguments: Json) -> Result<Json> {
-        self.last_seq += 1;
-        let request = json!({ "seq": self.last_seq, "type": "request", "command": command, "arguments": arguments });
-        let stdin = self.adapter.stdin.as_mut().ok_or("the adapter has no stdin")?;
-        stdin
-            .write_all(&frame(request.to_string().as_bytes()))
-            .map_err(|_| "the adapter has ended")?;
-        loop {
-            let mut message = self.read()?;
-            match (message["request_seq"] == self.last_seq, message["success"] == true) {
-                (true, true) => return Ok(message["body"].take()),
-                (true, false) => return Err(text(&message["message"]).to_owned()),
-                (false, _) => self.events.push_back(message),
-            }
-        }
-    }
-
-    fn event(&mut self) -> Result<Json> {
-        self.events.pop_front().map_or_else(|| self.read(), Ok)
-    }
-
-    fn read(&mut self) -> Result<Json> {
-        let frame = read_frame(&mut self.replies)
-            .map_err(|cause| cause.to_string())?
-            .ok_or("the adapter has ended")?;
-        serde_json::from_slice(&frame).map_err(|cause| cause.to_string())
-    }
-
     fn describe_stop(&mut self, stopped: &Json) -> Result<String> {
         let trace = self.request(
             "stackTrace",
@@ -208,15 +165,6 @@ impl Client {
             );
         }
         Ok(lines.join("\n") + "\n")
-    }
-}
-
-/// At the end of its input, the adapter stops the program and cleans up.
-impl Drop for Client {
-    fn drop(&mut self) {
-        self.adapter.stdin.take();
-        let _ = io::copy(&mut self.replies, &mut io::sink());
-        let _ = self.adapter.wait();
     }
 }
 
