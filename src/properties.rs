@@ -86,9 +86,11 @@ fn hit_counts(text: &str) {
 fn expressions(text: &str) {
     let (expression, _) = Format::default().take_suffixes(text);
     assert!(text.contains(expression));
-    let assigned = syntax::assigned_names(text);
     if let Some(parsed) = syntax::parse(text) {
-        assert!(assigned.is_empty(), "what the adapter answers by itself has no effects");
+        assert!(
+            !syntax::may_assign(text) || text.contains(['"', '\'']),
+            "what the adapter answers by itself has no effects"
+        );
         assert!(syntax::parse(&format!("( {text} )")).is_none_or(|bracketed| bracketed == parsed));
     }
     let literal = quoted(&text.encode_utf16().collect::<Vec<_>>());

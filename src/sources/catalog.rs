@@ -1,7 +1,7 @@
 //! The libraries and scripts that an isolate has loaded.
 
 use std::cell::OnceCell;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
 use futures_util::future::try_join_all;
@@ -19,7 +19,8 @@ pub struct Catalog {
     /// The service extensions that the isolate had when this was read.
     pub extensions: Vec<String>,
     by_key: HashMap<SourceKey, Vec<usize>>,
-    extension_types: OnceCell<Option<String>>,
+    /// The words in extension types. `None` if some source cannot be read.
+    extension_types: OnceCell<Option<HashSet<Box<str>>>>,
 }
 
 impl Catalog {
@@ -74,17 +75,17 @@ impl Catalog {
     /// Whether some extension type might declare `member`. Such types leave no trace at run
     /// time, so a value's class alone does not tell what `.member` means.
     pub fn may_redefine(&self, locator: &Locator, member: &str) -> bool {
-        let declarations = self.extension_types.get_or_init(|| {
-            let mut declarations = String::new();
+        let words = self.extension_types.get_or_init(|| {
+            let mut words = HashSet::new();
             for script in self.scripts.iter().filter(|s| locator.origin(&s.uri) != Origin::Sdk) {
                 let bytes = std::fs::read(locator.path(&script.uri)?).ok()?;
-                declarations.extend(extension_types(&String::from_utf8_lossy(&bytes)));
+                if let Some(text) = extension_types(&String::from_utf8_lossy(&bytes)) {
+                    words.extend(text.split(|c| !is_name_char(c)).map(Box::from));
+                }
             }
-            Some(declarations)
+            Some(words)
         });
-        declarations
-            .as_ref()
-            .is_none_or(|text| text.split(|c| !is_name_char(c)).any(|word| word == member))
+        words.as_ref().is_none_or(|words| words.contains(member))
     }
 }
 

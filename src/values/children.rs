@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 
+use super::contents::{Shape, call_chain};
 use super::handles::{Branch, Entry, Handle, Lazy, Twigs, View};
 use super::inspector::{Inspector, failure_text, is_collection, read_only, text_row};
 use super::members::{self, field_node, is_visible};
@@ -145,6 +146,10 @@ impl Lister<'_> {
             async { Ok(node.stop.program.ancestry(&value.class.id).await?) },
             self.view.scope.own_library(),
         )?;
+        let getters = members::getters(&ancestry);
+        let getter_names = getters.iter().map(|(_, getter)| getter.name.as_str());
+        node.bypass_extension_types(instance.fields.iter().map(|f| f.name()).chain(getter_names))
+            .await;
         let mut children = Vec::new();
         for index in 0..instance.fields.len() {
             let child = field_node(node, &instance, index, &ancestry, Some(&library.uri));
@@ -162,11 +167,14 @@ impl Lister<'_> {
             );
         }
         let mut rows = self.rows(children).await;
+        if let Some(shape) = Shape::of(&value) {
+            rows.insert(0, self.computed(Lazy::Contents { of: node.clone(), shape }, false).await);
+        }
 
         let settings = self.inspector.settings.get();
         if settings.show_getters || settings.evaluate_getters {
             rows.extend(self.getters(node).await?);
-        } else if value.kind != Kind::Record && !members::getters(&ancestry).is_empty() {
+        } else if value.kind != Kind::Record && !getters.is_empty() {
             rows.push(self.group("(getters)", Handle::Getters(node.clone())));
         }
         if !static_fields(&ancestry).is_empty() {
@@ -241,6 +249,9 @@ impl Lister<'_> {
                 stop.forget_values();
                 outcome
             }
+            Lazy::Contents { of, shape } => {
+                call_chain(of, shape.listing().1).await.map(|list| list.value())
+            }
             Lazy::Constant { field, .. } => {
                 let owner = Target::Object(&field.owner.id);
                 stop.program.isolate.evaluate(owner, &field.name, &[]).await.map_err(Into::into)
@@ -265,6 +276,7 @@ impl Lazy {
     fn label(&self) -> (String, Option<Spelling>) {
         match self {
             Lazy::Getter { name, spelling, .. } => (name.clone(), spelling.clone()),
+            Lazy::Contents { shape, .. } => (shape.listing().0.to_owned(), None),
             Lazy::Constant { field, spelling } => (field.name.clone(), spelling.clone()),
         }
     }

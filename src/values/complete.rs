@@ -11,10 +11,13 @@ use crate::dap::CompletionItemType as Sort;
 use crate::error::Result;
 use crate::sources::is_name_char;
 use crate::stack::locals;
-use crate::vm::{Class, Field, FunctionRef, Library, LibraryRef};
+use crate::vm::{Class, Field, FunctionRef, Kind, Library, LibraryRef, Value};
 
 const KEYWORDS: [&str; 10] =
     ["as", "const", "false", "is", "new", "null", "super", "this", "throw", "true"];
+
+/// What the compiler adds to each enum.
+const COMPILERS_OWN: [&str; 2] = ["_deleted_enum_sentinel", "_enumToString"];
 
 type Names = BTreeMap<String, Sort>;
 
@@ -27,7 +30,7 @@ pub async fn complete<'a>(scope: &Scope, line: &'a str) -> Result<(&'a str, Name
         Some(before) => members(scope, &library, receiver(before.trim_end_matches('?'))).await?,
         None => in_scope(scope, &library).await?,
     };
-    let is_name = |name: &str| name.chars().all(is_name_char);
+    let is_name = |name: &str| name.chars().all(is_name_char) && !COMPILERS_OWN.contains(&name);
     names.retain(|name, _| name.starts_with(word) && is_name(name));
     Ok((word, names))
 }
@@ -58,6 +61,10 @@ async fn in_scope(scope: &Scope, library: &LibraryRef) -> Result<Names> {
             names.extend(class_members(&ancestry, library, false));
             names.extend(class_members(&ancestry[..1], library, true));
         }
+        if let Some(this) = extension_receiver(scope).await {
+            let ancestry = scope.stop.program.ancestry(&this.class.id).await?;
+            names.extend(class_members(&ancestry, library, false));
+        }
         names.extend(locals(&frame).iter().map(|local| (local.name.clone(), Sort::Variable)));
     }
     Ok(names)
@@ -67,7 +74,12 @@ async fn members(scope: &Scope, library: &LibraryRef, receiver: &str) -> Result<
     let program = &scope.stop.program;
     let own = program.library(&library.id).await?;
     let value = match scope.read(receiver, false).await {
+        Some(node) if node.value().kind == Kind::Record => {
+            let fields = node.fetch(0..1).await?.fields;
+            return Ok(fields.iter().map(|field| (field.name().to_owned(), Sort::Field)).collect());
+        }
         Some(node) => Some(node.value()),
+        None if receiver == "this" => extension_receiver(scope).await,
         None => global_value(scope, &own, receiver).await,
     };
     if let Some(value) = value.filter(|value| !value.class.id.is_empty()) {
@@ -85,7 +97,16 @@ async fn members(scope: &Scope, library: &LibraryRef, receiver: &str) -> Result<
     Ok(names)
 }
 
-async fn global_value(scope: &Scope, library: &Library, name: &str) -> Option<crate::vm::Value> {
+/// What `this` is in an extension's method.
+async fn extension_receiver(scope: &Scope) -> Option<Value> {
+    let Place::Frame(index) = scope.place else { return None };
+    let frame = scope.stop.frame(index).await.ok()?;
+    let this =
+        frame.vars.iter().find(|local| local.name == "#this" && local.value.is_instance())?;
+    Some(this.value.clone())
+}
+
+async fn global_value(scope: &Scope, library: &Library, name: &str) -> Option<Value> {
     let field = library.variables.iter().find(|field| field.name == name)?;
     scope
         .stop

@@ -8,12 +8,13 @@ use super::evaluate::{LOCALS_ARE_READ_ONLY, Scope};
 use super::handles::{Entry, Handle};
 use super::inspector::Inspector;
 use super::literal::Format;
-use super::members::{field_node, is_visible, plain_field};
+use super::members::{field_node, is_visible, plain_field, split_type_arguments};
 use super::node::{Node, Route, Slot};
+use super::syntax;
 use super::typed_data::Layout;
 use crate::dap::Variable;
-use crate::error::{Result, bail, error};
-use crate::vm::{Field, Kind, Value};
+use crate::error::{Error, Result, bail, error};
+use crate::vm::{self, Field, Kind, Value};
 
 /// Names for the objects that an assignment is about, which no program is likely to use.
 const TARGET: &str = "dartDapTarget$";
@@ -30,8 +31,7 @@ impl Inspector {
     ) -> Result<Variable> {
         let entry = self.entry(reference)?;
         let scope = &entry.view.scope;
-        let node =
-            assign(&entry, name, &format!("({})", text.trim().trim_end_matches(';'))).await?;
+        let node = assign(&entry, name, &bracketed(text)).await.map_err(without_stack)?;
         Ok(self
             .show(
                 scope.clone(),
@@ -49,12 +49,54 @@ impl Inspector {
         format: Format,
     ) -> Result<Variable> {
         let (target, format) = format.take_suffixes(target);
-        let assignment = format!("{target} = ({})", text.trim().trim_end_matches(';'));
-        scope.refuse_local_assignment(&assignment).await?;
-        scope.run(&assignment, &[]).await?;
-        let node = scope.evaluate(target).await?;
+        let assignment = format!("{target} = {}", bracketed(text));
+        let assigned = scope.run(&assignment, &[]).await.map_err(without_stack)?;
+        // To read back a target such as `queue[next++]` would be to run it a second time.
+        let node = match syntax::parse(target) {
+            Some(_) => scope.evaluate(target).await?,
+            None => Node::kept(&scope.stop, assigned, None),
+        };
         Ok(self.show(scope, format, &node).await)
     }
+}
+
+/// On a line of its own, so that the compiler's messages quote nothing of ours.
+fn bracketed(text: &str) -> String {
+    format!("(\n{}\n)", text.trim().trim_end_matches(';'))
+}
+
+/// Editors show a failed edit in a pop-up, where a stack would bury the reason.
+fn without_stack(error: Error) -> Error {
+    match error {
+        Error::Vm(vm::Error::Threw(text)) => {
+            error!("{}", text.split("\n#0 ").next().unwrap_or_default())
+        }
+        error => error,
+    }
+}
+
+/// Runs `before` and `source` as one expression. The VM binds our names as `dynamic`, so
+/// `wanted_type` has to say that `2` is a double or that `[]` is a `List<int>`. It is dropped
+/// where it does not compile, as a type that the scope cannot name does not.
+async fn run_typed(
+    scope: &Scope,
+    before: &str,
+    source: &str,
+    wanted_type: Option<&str>,
+    bound: &[(&str, &str)],
+) -> Result<Value> {
+    if let Some(name) = wanted_type.filter(|name| !matches!(*name, "" | "dynamic")) {
+        match scope.run(&format!("{before}<{name}>[{source}][0]"), bound).await {
+            Err(Error::Vm(vm::Error::Compile(_))) => {}
+            outcome => return outcome,
+        }
+    }
+    scope.run(&format!("{before}{source}"), bound).await
+}
+
+/// The type of a list's elements or of a map's values.
+async fn element_type(collection: &Node) -> Option<String> {
+    split_type_arguments(collection.runtime_type().await).pop()
 }
 
 async fn assign(entry: &Entry, name: &str, source: &str) -> Result<Rc<Node>> {
@@ -166,34 +208,37 @@ async fn store(
     if let Some(object) = object {
         bound.push((TARGET, object.live_id().await?));
     }
-    let (scope, source) = if is_reachable {
-        (scope.clone(), source.to_owned())
+    let wanted_type = Some(field.declared_type.name.as_str());
+    let (scope, source, wanted_type) = if is_reachable {
+        (scope.clone(), source.to_owned(), wanted_type)
     } else {
-        let value = scope.run(source, &[]).await?;
-        let widens = value.kind == Kind::Int && field.declared_type.name.starts_with("double");
+        let value = run_typed(scope, "", source, wanted_type, &[]).await?;
         bound.push((VALUE, value.id));
-        (
-            Scope::library(&scope.stop, home),
-            format!("({VALUE}{} as dynamic)", if widens { ".toDouble()" } else { "" }),
-        )
+        (Scope::library(&scope.stop, home), format!("({VALUE} as dynamic)"), None)
     };
     let bound: Vec<_> = bound.iter().map(|(name, id)| (*name, id.as_str())).collect();
-    scope.run(&format!("{place} = {source}"), &bound).await.map(drop)
+    run_typed(&scope, &format!("{place} = "), &source, wanted_type, &bound).await.map(drop)
 }
 
 async fn set_element(scope: &Scope, list: &Rc<Node>, at: u64, source: &str) -> Result<Rc<Node>> {
+    let layout = Layout::of(&list.value());
+    let wanted_type = match layout {
+        Some(layout) => Some(layout.element_type().to_owned()),
+        None => element_type(list).await,
+    };
     let id = list.live_id().await?;
-    let bound = [(TARGET, id.as_str())];
-    let Some(layout) = Layout::of(&list.value()) else {
-        scope.run(&format!("{TARGET}[{at}] = {source}"), &bound).await?;
-        return read_back(scope, Route::Child(list.clone(), Slot::Element(at))).await;
+    let (bound, element) = ([(TARGET, id.as_str())], format!("{TARGET}[{at}]"));
+    let read = if layout.is_some_and(|layout| layout.is_byte_data()) {
+        scope.run(&format!("{TARGET}.setUint8({at}, {source})"), &bound).await?;
+        format!("{TARGET}.getUint8({at})")
+    } else {
+        run_typed(scope, &format!("{element} = "), source, wanted_type.as_deref(), &bound).await?;
+        element
     };
-    let (write, read) = match layout.is_byte_data() {
-        true => (format!("{TARGET}.setUint8({at}, {source})"), format!("{TARGET}.getUint8({at})")),
-        false => (format!("{TARGET}[{at}] = {source}"), format!("{TARGET}[{at}]")),
-    };
-    scope.run(&write, &bound).await?;
-    Ok(Node::kept(&scope.stop, scope.run(&read, &bound).await?, None))
+    match layout {
+        Some(_) => Ok(Node::kept(&scope.stop, scope.run(&read, &bound).await?, None)),
+        None => read_back(scope, Route::Child(list.clone(), Slot::Element(at))).await,
+    }
 }
 
 async fn set_entry(
@@ -203,15 +248,13 @@ async fn set_entry(
     is_its_key: impl Fn(&Value) -> bool,
     source: &str,
 ) -> Result<Route> {
+    let wanted_type = element_type(map).await;
     let mut instance = map.fetch(at..at + 1).await?;
     let entry = instance.associations.pop().filter(|entry| is_its_key(&entry.key));
     let entry =
         entry.ok_or_else(|| error!("The map has changed since it was shown. Open it again."))?;
-    scope
-        .run(
-            &format!("{TARGET}[{KEY}] = {source}"),
-            &[(TARGET, &instance.id), (KEY, &entry.key.id)],
-        )
+    let bound = [(TARGET, instance.id.as_str()), (KEY, &entry.key.id)];
+    run_typed(scope, &format!("{TARGET}[{KEY}] = "), source, wanted_type.as_deref(), &bound)
         .await?;
     Ok(Route::Child(map.clone(), Slot::Entry(at)))
 }

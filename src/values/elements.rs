@@ -32,6 +32,7 @@ impl Lister<'_> {
         start: u64,
         count: Option<u64>,
     ) -> Result<Vec<Variable>> {
+        node.bypass_extension_types(["operator"]).await;
         let layout = Layout::of(&node.value());
         let all = match (within, layout) {
             (Some(range), _) => range,

@@ -3,12 +3,13 @@
 use std::rc::Rc;
 
 use super::interpret::Interpreter;
-use super::node::{Node, Spelling, type_name};
+use super::node::{Node, Spelling};
+use super::prelude::Prelude;
 use super::syntax::{self, EXCEPTION};
 use crate::error::{Error, Result, bail};
 use crate::sources::is_name_char;
 use crate::stack::{Stop, locals};
-use crate::vm::{self, Kind, LibraryRef, Target, Value};
+use crate::vm::{self, Feature, Kind, LibraryRef, Target, Value};
 
 pub const LOCALS_ARE_READ_ONLY: &str = "the Dart VM cannot change a local variable: it would \
     report success and keep the old value. Fields, elements and top-level variables can be set.";
@@ -70,7 +71,6 @@ impl Scope {
         if let Some(node) = self.read(expression, is_known_to_compile).await {
             return Ok(node);
         }
-        self.refuse_local_assignment(expression).await?;
         Ok(Node::kept(&self.stop, self.run(expression, &[]).await?, Some(expression)))
     }
 
@@ -79,6 +79,12 @@ impl Scope {
         let Place::Frame(frame_index) = self.place else { return None };
         let parsed = syntax::parse(expression)?;
         let frame = self.stop.frame(frame_index).await.ok()?;
+        if let Some(unset) = locals(&frame)
+            .into_iter()
+            .find(|local| !local.value.is_instance() && local.name == expression.trim())
+        {
+            return Some(Node::local(&self.stop, frame_index, unset));
+        }
         let interpreter =
             Interpreter { stop: &self.stop, frame: &frame, frame_index, is_known_to_compile };
         let node = interpreter.evaluate(&parsed).await?;
@@ -93,46 +99,51 @@ impl Scope {
     /// Has the VM compile and run it. `bound` gives extra names to object ids.
     pub async fn run(&self, expression: &str, bound: &[(&str, &str)]) -> Result<Value> {
         let mut bound = bound.to_vec();
-        let mut parameters = Vec::new();
-        let exception_id;
-        if let Some(exception) =
-            Node::exception(&self.stop).filter(|_| expression.contains(EXCEPTION))
-        {
-            // The VM refuses to bind a name that starts with `$`.
-            exception_id = exception.live_id().await?;
-            bound.push((BOUND_EXCEPTION, &exception_id));
-            parameters.push((format!("dynamic {EXCEPTION}"), BOUND_EXCEPTION.to_owned()));
-        }
-        let target = match &self.place {
-            Place::Frame(index) => Target::Frame(*index),
-            Place::Library(library) => Target::Object(&library.id),
+        let exception_id =
+            match Node::exception(&self.stop).filter(|_| expression.contains(EXCEPTION)) {
+                Some(exception) => Some(exception.live_id().await?),
+                None => None,
+            };
+        bound.extend(exception_id.as_deref().map(|id| (BOUND_EXCEPTION, id)));
+        let (target, frame) = match &self.place {
+            Place::Frame(index) => (Target::Frame(*index), self.stop.frame(*index).await?),
+            Place::Library(library) => (Target::Object(&library.id), Rc::default()),
         };
         let isolate = &self.stop.program.isolate;
-        let mut outcome =
-            isolate.evaluate(target, &with_parameters(expression, &parameters), &bound).await;
-        // The VM tells its compiler that an int is a `_Smi`, for which `i + 1` is only a `num`.
-        // Valid Dart such as `list[i + 1]` then fails, unless the locals get their real types.
-        if let (Err(vm::Error::Compile(message)), Place::Frame(index)) = (&outcome, &self.place)
-            && message.contains("'num'")
+        if !isolate.vm.has(Feature::EvaluationBesideLateLocals)
+            && let Some(name) = frame.vars.iter().find_map(|v| v.name.strip_suffix("#initializer"))
         {
-            let frame = self.stop.frame(*index).await?;
-            let numbers = locals(&frame)
-                .into_iter()
-                .filter(|local| matches!(local.value.kind, Kind::Int | Kind::Double));
-            parameters.extend(numbers.map(|local| {
-                (format!("{} {}", type_name(&local.value), local.name), local.name.clone())
-            }));
-            match isolate.evaluate(target, &with_parameters(expression, &parameters), &bound).await
-            {
-                // The first message quotes the expression as the user wrote it.
-                Err(vm::Error::Compile(_)) => {}
-                retried => outcome = retried,
+            bail!(
+                "This Dart VM mixes up the locals beside `late {}`, so only simple expressions \
+                 work here. Dart 3.1 and later get it right.",
+                name.trim_start_matches('#')
+            );
+        }
+        let attempt = async |types_numbers| {
+            let mut prelude = Prelude::for_frame(&frame, expression, types_numbers);
+            if exception_id.is_some() {
+                // The VM refuses to bind a name that starts with `$`.
+                prelude.declare("dynamic", EXCEPTION, BOUND_EXCEPTION);
             }
+            match isolate.evaluate(target, &prelude.around(expression), &bound).await {
+                Err(vm::Error::Compile(message)) => match prelude.assigned_local(&message) {
+                    Some(name) => bail!("`{name}` is unchanged, because {LOCALS_ARE_READ_ONLY}"),
+                    None => Err(vm::Error::Compile(message).into()),
+                },
+                outcome => {
+                    self.stop.forget_values();
+                    Ok(outcome?)
+                }
+            }
+        };
+        match attempt(false).await {
+            // The VM tells its compiler that an int is a `_Smi`, for which `i + 1` is only a `num`.
+            // Valid Dart such as `list[i + 1]` then fails, unless the locals get their real types.
+            Err(Error::Vm(vm::Error::Compile(message))) if message.contains("'num'") => {
+                attempt(true).await
+            }
+            outcome => outcome,
         }
-        if !matches!(outcome, Err(vm::Error::Compile(_))) {
-            self.stop.forget_values();
-        }
-        outcome.map_err(Error::from)
     }
 
     /// The top-level variable that `expression` starts with, if reading it would run its initializer.
@@ -147,19 +158,6 @@ impl Scope {
         (value.kind == Kind::NotInitialized).then_some(name)
     }
 
-    pub async fn refuse_local_assignment(&self, expression: &str) -> Result<()> {
-        let assigned = syntax::assigned_names(expression);
-        if let (Place::Frame(index), false) = (&self.place, assigned.is_empty()) {
-            let frame = self.stop.frame(*index).await?;
-            if let Some(local) =
-                locals(&frame).iter().find(|local| assigned.contains(&local.name.as_str()))
-            {
-                bail!("`{}` is unchanged, because {LOCALS_ARE_READ_ONLY}", local.name);
-            }
-        }
-        Ok(())
-    }
-
     /// The locals and members that take precedence over top-level names here.
     pub async fn names_hiding_globals(&self) -> Vec<String> {
         let Place::Frame(index) = self.place else { return Vec::new() };
@@ -172,16 +170,5 @@ impl Scope {
             names.extend(class.functions.iter().map(|function| function.name.clone()));
         }
         names
-    }
-}
-
-/// Evaluates `expression` inside a function. Each parameter is a declaration and its argument.
-fn with_parameters(expression: &str, parameters: &[(String, String)]) -> String {
-    let (declarations, arguments): (Vec<_>, Vec<_>) = parameters.iter().cloned().unzip();
-    match parameters {
-        [] => expression.to_owned(),
-        _ => {
-            format!("(({}) =>\n{expression}\n)({})", declarations.join(", "), arguments.join(", "))
-        }
     }
 }

@@ -7,6 +7,7 @@ use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
 
+use super::contents::Shape;
 use super::evaluate::Scope;
 use super::literal::Format;
 use super::node::{Node, Spelling};
@@ -48,6 +49,7 @@ pub struct FrameHandle {
 /// A row whose value takes running code.
 pub enum Lazy {
     Getter { target: Rc<Node>, name: String, selector: String, spelling: Option<Spelling> },
+    Contents { of: Rc<Node>, shape: Shape },
     Constant { field: Box<Field>, spelling: Option<Spelling> },
 }
 

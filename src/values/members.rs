@@ -78,6 +78,11 @@ pub async fn type_arguments(collection: &Node) -> Vec<String> {
         Some(Some(declared)) => declared,
         Some(None) => collection.runtime_type().await,
     };
+    split_type_arguments(written)
+}
+
+/// `K` and `List<V>`, of `Map<K, List<V>>`.
+pub fn split_type_arguments(written: &str) -> Vec<String> {
     let inside =
         written.split_once('<').and_then(|(_, rest)| rest.rsplit_once('>')).unwrap_or_default().0;
     let mut depth = 0;

@@ -2,6 +2,7 @@
 
 mod children;
 mod complete;
+mod contents;
 mod edit;
 mod elements;
 mod evaluate;
@@ -11,6 +12,7 @@ mod interpret;
 mod literal;
 mod members;
 mod node;
+mod prelude;
 mod preview;
 pub mod syntax;
 mod typed_data;

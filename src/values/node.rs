@@ -167,6 +167,21 @@ impl Node {
         value
     }
 
+    /// Spells what is inside through `dynamic`, if the value may be held as an extension type
+    /// that wraps its class or has one of `members`.
+    pub async fn bypass_extension_types(&self, members: impl IntoIterator<Item = &str>) {
+        let (Some(spelling), value) = (&self.spelling, self.value()) else { return };
+        let is_dynamic = spelling.static_type.as_deref() == Some("dynamic");
+        let mut is_doubtful = self.stop.program.may_redefine(type_name(&value)).await;
+        for member in members {
+            is_doubtful = is_doubtful || self.stop.program.may_redefine(member).await;
+        }
+        if is_doubtful && !is_dynamic {
+            let hidden = Spelling { static_type: Some(String::new()), ..spelling.clone() };
+            self.receiver.get_or_init(|| hidden.receiver(&value).into());
+        }
+    }
+
     /// The spelling of something inside this value: `access` is such as `.x` or `[0]`.
     pub fn spell(&self, access: &str, static_type: Option<&str>) -> Option<Spelling> {
         let spelling = self.spelling.as_ref()?;

@@ -3,8 +3,9 @@
 use std::rc::Rc;
 
 use futures_util::FutureExt;
-use futures_util::future::{LocalBoxFuture, join_all, ready, try_join_all};
+use futures_util::future::{Either, LocalBoxFuture, Ready, join_all, ready, try_join_all};
 
+use super::contents::{self, Shape, call_chain};
 use super::literal::{Format, quoted};
 use super::node::{Node, Route, Slot, type_name};
 use super::typed_data::{self, Layout};
@@ -165,6 +166,9 @@ impl Previewer<'_> {
                 lanes.iter().map(|lane| brief(lane, self.format, self.level)).collect();
             return Ok(Some(format!("{}({})", type_name(&value), lanes.join(", "))));
         }
+        if let Some(shape) = Shape::of(&value) {
+            return Ok(Some(format!("{}({})", type_name(&value), self.iterated(shape).await?)));
+        }
         let has_contents = matches!(
             value.kind,
             Kind::List
@@ -232,6 +236,23 @@ impl Previewer<'_> {
         }))
     }
 
+    async fn iterated(&self, shape: Shape) -> Result<String> {
+        let column = async |getters: &[&str]| -> Result<Vec<String>> {
+            let iterable = call_chain(self.node, getters).await?;
+            let nodes = contents::first(&iterable, self.level.items).await?;
+            Ok(self.nested_nodes(nodes).await)
+        };
+        let items = if shape == Shape::Map {
+            let (keys, values) = tokio::try_join!(column(&["get:keys"]), column(&["get:values"]))?;
+            keys.iter().zip(values).map(|(key, value)| format!("{key}: {value}")).collect()
+        } else {
+            column(&[]).await?
+        };
+        let length = self.node.invoke("get:length", &[]).await?.as_int().unwrap_or_default();
+        let (open, close) = if shape == Shape::Queue { ("[", "]") } else { ("{", "}") };
+        Ok(self.collection(open, items, length.unsigned_abs(), close))
+    }
+
     async fn fields(&self, name: &str, instance: &Instance) -> String {
         let is_worth_showing = |field: &&crate::vm::BoundField| field.name() != "_stackTrace";
         let all: Vec<_> =
@@ -293,6 +314,10 @@ impl Previewer<'_> {
             // Views of views are rare, but nothing forbids a circle of them.
             "UnmodifiableListView" => inner("_source", self.depth + 1).await,
             "UnmodifiableMapView" => inner("_map", self.depth + 1).await,
+            "StringBuffer" => {
+                let text = self.node.invoke("toString", &[]).await?;
+                Some(format!("{name}({})", brief(&text, Format::default(), self.level)))
+            }
             "SendPort" | "Capability" | "ReceivePort" => Some(name.to_owned()),
             // Printing takes quadratic time.
             "BigInt" if int("_used") > 256 => {
@@ -320,15 +345,32 @@ impl Previewer<'_> {
     async fn nested<'v>(&self, items: impl Iterator<Item = (Slot, &'v Value)>) -> Vec<String> {
         let mut opened = 0;
         let previews = items.map(|(slot, value)| {
-            if value.is_scalar() {
-                let format = Format { no_quotes: false, ..self.format };
-                return ready(brief(value, format, level(self.depth + 1))).left_future();
-            }
-            opened += 1;
-            let depth = if opened <= OPENED_ITEMS { self.depth + 1 } else { LEVELS.len() };
-            at_depth(self.node.child(slot, value.clone(), None), self.format, depth).right_future()
+            self.inner(value, &mut opened, || self.node.child(slot, value.clone(), None))
         });
         join_all(previews).await
+    }
+
+    async fn nested_nodes(&self, nodes: Vec<Rc<Node>>) -> Vec<String> {
+        let mut opened = 0;
+        let previews =
+            nodes.into_iter().map(|node| self.inner(&node.value(), &mut opened, || node));
+        join_all(previews).await
+    }
+
+    /// `opened` counts the items so far that have needed a call.
+    fn inner(
+        &self,
+        value: &Value,
+        opened: &mut usize,
+        node: impl FnOnce() -> Rc<Node>,
+    ) -> Either<Ready<String>, LocalBoxFuture<'static, String>> {
+        if value.is_scalar() {
+            let format = Format { no_quotes: false, ..self.format };
+            return ready(brief(value, format, level(self.depth + 1))).left_future();
+        }
+        *opened += 1;
+        let depth = if *opened <= OPENED_ITEMS { self.depth + 1 } else { LEVELS.len() };
+        at_depth(node(), self.format, depth).right_future()
     }
 
     fn collection(&self, open: &str, items: Vec<String>, length: u64, close: &str) -> String {

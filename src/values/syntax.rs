@@ -39,57 +39,12 @@ pub fn parse(text: &str) -> Option<Expression> {
     parser.rest.is_empty().then_some(expression)
 }
 
-/// The bare names that an expression assigns to, as in `x = 1`, `f(x += 1)` and `++x`, less those
-/// that it declares itself.
-pub fn assigned_names(expression: &str) -> Vec<&str> {
-    let (mut assigned, mut declared) = (Vec::new(), Vec::new());
-    let mut rest = expression;
-    while let Some(next) = rest.chars().next() {
-        let length = match next {
-            '"' | '\'' => string_length(rest, next),
-            _ if is_name_char(next) => rest.find(|c| !is_name_char(c)).unwrap_or(rest.len()),
-            _ => next.len_utf8(),
-        };
-        let before = expression[..expression.len() - rest.len()].trim_end();
-        let word;
-        (word, rest) = rest.split_at(length);
-        if !is_name_char(next) || before.ends_with('.') || !is_assignment(before, rest.trim_start())
-        {
-            continue;
-        }
-        match before.ends_with(is_name_char) && !before.ends_with("return") {
-            true => declared.push(word),
-            false => assigned.push(word),
-        }
-    }
-    assigned.retain(|name| !declared.contains(name));
-    assigned
-}
-
-fn string_length(text: &str, quote: char) -> usize {
-    let mut is_escaped = false;
-    let is_end = |c| {
-        !std::mem::replace(&mut is_escaped, false) && {
-            is_escaped = c == '\\';
-            c == quote
-        }
-    };
-    text[1..].find(is_end).map_or(text.len(), |at| at + 2)
-}
-
-fn is_assignment(before: &str, after: &str) -> bool {
-    const OPERATORS: [&str; 14] =
-        ["", "+", "-", "*", "/", "~/", "%", "&", "|", "^", "<<", ">>", ">>>", "??"];
-    let sets = |operator| {
-        after
-            .strip_prefix(operator)
-            .and_then(|rest| rest.strip_prefix('='))
-            .is_some_and(|rest| !rest.starts_with(['=', '>']))
-    };
-    let counts = |step| {
-        after.starts_with(step) || (before.ends_with(step) && !after.starts_with(['.', '[', '!']))
-    };
-    OPERATORS.into_iter().any(sets) || ["++", "--"].into_iter().any(counts)
+/// False only if the expression surely holds no assignment, increment or decrement.
+pub fn may_assign(expression: &str) -> bool {
+    let has_any = |marks: &[&str]| marks.iter().any(|mark| expression.contains(mark));
+    let comparisons = ["==", "!=", "<=", ">=", "=>"];
+    let rest = comparisons.iter().fold(expression.to_owned(), |text, it| text.replace(it, " "));
+    has_any(&["++", "--", "<<=", ">>="]) || rest.contains('=')
 }
 
 /// From the loosest to the tightest, with whether the level's operators may be chained.
@@ -235,20 +190,11 @@ mod tests {
 
     #[test]
     fn assignments_are_told_from_comparisons() {
-        for text in ["x = 1", "x+=1", "x ??= 2", "x++", "--x", "f(y, (x = 1))"] {
-            assert_eq!(assigned_names(text), ["x"], "{text}");
+        for text in ["x = 1", "x+=1", "x ??= 2", "x >>= 1", "x++", "--x", "(x, y)=(y==1, x)"] {
+            assert!(may_assign(text), "{text}");
         }
-        for text in [
-            "x == 1",
-            "x <= 1",
-            "x != 1",
-            "x.y = 1",
-            "x[0] = 1",
-            "++x.y",
-            "'\\' x = 1'",
-            "() { var x = 0; x++; }",
-        ] {
-            assert!(assigned_names(text).is_empty(), "{text}");
+        for text in ["x == 1", "x <= 1 && x != 0", "x >= -1", "f((y) => y)"] {
+            assert!(!may_assign(text), "{text}");
         }
     }
 }

@@ -35,11 +35,16 @@ struct Pending {
     reply: oneshot::Sender<Result<Bytes>>,
 }
 
-/// What an old VM would ignore in silence. A missing RPC needs no entry: calling it tells.
+/// What an old VM would ignore or get wrong in silence. A missing RPC needs no entry: calling it tells.
 #[derive(Clone, Copy)]
 pub enum Feature {
     EvaluationScope,
     StackLimit,
+    InstancesOfSubtypes,
+    /// An evaluation gets the right locals, though one is `late` and has an initializer.
+    EvaluationBesideLateLocals,
+    /// An isolate that has paused after `Isolate.exit` ends when it is resumed.
+    ExitAfterPause,
     ExtensionTypes,
     /// An object id keeps its object alive.
     StrongIds,
@@ -107,6 +112,8 @@ impl Vm {
             >= match feature {
                 Feature::EvaluationScope => (3, 7),
                 Feature::StackLimit => (3, 42),
+                Feature::InstancesOfSubtypes => (4, 1),
+                Feature::EvaluationBesideLateLocals | Feature::ExitAfterPause => (4, 10),
                 Feature::ExtensionTypes => (4, 11),
                 Feature::StrongIds => (4, 16),
             }

@@ -273,7 +273,7 @@ impl Isolate {
             Ok(value) if value.value_type == ValueType::Error => {
                 let message = value.message.unwrap_or_default();
                 Err(match message.strip_prefix("Unhandled exception:\n") {
-                    Some(thrown) => Error::Threw(thrown.trim_end().to_owned()),
+                    Some(thrown) => Error::Threw(above_evaluation(thrown)),
                     None => Error::Compile(compiler_message(&message)),
                 })
             }
@@ -292,6 +292,13 @@ fn id_cost(value: &Value, count: u64) -> u64 {
         _ => 6,
     };
     children.saturating_add(2)
+}
+
+/// Drops the expression's own frame, and the paused program's beneath it.
+fn above_evaluation(thrown: &str) -> String {
+    let is_ours =
+        |line: &str| line.starts_with('#') && line.contains("Eval") && line.ends_with(" ()");
+    thrown.trim_end().lines().take_while(|line| !is_ours(line)).collect::<Vec<_>>().join("\n")
 }
 
 /// Drops the made-up file name and position that the compiler gives an expression.

@@ -60,3 +60,42 @@ fn what_cannot_be_set_is_marked_and_refused_with_the_reason() {
     assert_has(set(&mut debug, &["Locals", "account"], "_cents", "'text'").unwrap_err(), "String");
     assert_eq!(debug.eval("account._cents"), "255");
 }
+
+on_oldest_and_newest_vm! {
+    fn a_new_value_takes_the_type_of_its_place(vm) {
+        let mut debug = Debug::stopped_on(vm, "pitfalls.dart", "set");
+        for (parent, name, value, shown) in [
+            ("box", "ratio", "2", "2.0"),
+            ("box", "items", "[] // none", "[]"),
+            ("box", "content", "x + y", "3"),
+            ("ratios", "[0]", "2", "2.0"),
+            ("prices", "\"tea\"", "2", "2.0"),
+            ("grid", "[0]", "[]", "[]"),
+        ] {
+            assert_eq!(set(&mut debug, &["Locals", parent], name, value).as_deref(), Ok(shown), "{name}");
+        }
+        for wrong in ["hello", "'text'"] {
+            let message = set(&mut debug, &["Locals", "box"], "ratio", wrong).unwrap_err();
+            assert!(!message.contains("dartDap") && !message.contains("#0"), "{message}");
+        }
+        let arguments = json!({ "expression": "grid[next++]", "value": "[9]", "frameId": debug.top()["id"] });
+        assert_eq!(debug.request("setExpression", arguments)["value"], "[9]");
+        assert_eq!((debug.eval("next"), debug.eval("grid")), ("1".into(), "[[9], [2]]".into()));
+    }
+}
+
+#[test]
+fn only_a_true_assignment_to_a_local_is_refused() {
+    let mut debug = Debug::stopped_at("pitfalls.dart", "unset");
+    for assignment in ["(x, y) = (y, x)", "[x] = [7]", "'${x = 5}'", "n = 1", "next = x++;"] {
+        assert_has(debug.eval_error(assignment), "cannot change a local variable");
+    }
+    assert_has(
+        set(&mut debug, &["Locals", "box"], "content", "y = 5").unwrap_err(),
+        "`y` is unchanged",
+    );
+    assert_eq!(debug.eval("next"), "0", "nothing of a refused expression runs");
+    assert_eq!(debug.eval("() { int? x = 4; x += y; return x; }()"), "6");
+    assert_eq!(debug.eval("'x = 1'.length"), "5");
+    assert_eq!(debug.eval("box.content = box.twice() + x;"), "3");
+}

@@ -88,6 +88,31 @@ on_oldest_and_newest_vm! {
     }
 }
 
+on_every_vm! {
+    fn a_late_local_without_a_value_is_an_error_and_no_crash(vm) {
+        let mut debug = Debug::launch_on(vm, "pitfalls.dart", json!({}));
+        debug.break_with(&[("unset", json!({ "condition": "n > 0" }))]);
+        let complaint = text(&debug.start()["text"]);
+        assert_eq!(debug.eval("n"), "<not initialized>");
+        assert_eq!(complaint, "The breakpoint's condition `n > 0` failed: `n` is not initialized.");
+        assert_eq!(debug.evaluate_in("hover", "s.length").unwrap_err(), "`s` is not initialized.");
+        assert_eq!(debug.eval_error("'${[n]}'"), "`n` is not initialized.");
+        assert_eq!(debug.eval("x == 2 && n > 0"), "false");
+        assert_eq!(debug.eval("[3].map((n) => n + x).first"), "4");
+        debug.run_to("set");
+        assert_eq!(debug.eval("n.isEven"), "true");
+        assert_has(debug.eval_error("n = 2"), "cannot change a local variable");
+        debug.run_to("lazy");
+        assert_eq!(debug.eval("x + y"), "3");
+        if vm == Vm::pinned("2.17.6") || vm == Vm::pinned("2.19.6") {
+            assert_has(debug.eval_error("[x, y]"), "beside `late lazy`");
+        } else {
+            assert_eq!(debug.eval("[x, y]"), "[1, 2]");
+            assert_eq!(debug.eval_error("lazy + 1"), "`lazy` is not initialized.");
+        }
+    }
+}
+
 #[test]
 fn an_extension_type_keeps_its_own_meaning_of_a_member() {
     let mut debug = Debug::stopped_at("records.dart", "all");
@@ -95,6 +120,13 @@ fn an_extension_type_keeps_its_own_meaning_of_a_member() {
         (debug.eval("padded.length"), debug.eval("backwards < 5")),
         ("99".into(), "false".into())
     );
+    let locals = debug.rows(&["Locals"]);
+    for name in ["padded", "masked"] {
+        for row in debug.open(&locals.named(name)) {
+            let compiled = format!("[{}][0]", text(&row["evaluateName"]));
+            assert_eq!(debug.eval(&compiled), row["value"], "{compiled}");
+        }
+    }
 }
 
 #[test]
@@ -154,14 +186,28 @@ fn completions_know_locals_members_libraries_and_keywords() {
         (":he", &["help", "heap"]),
         (":set debugSdkLibraries o", &["on", "off"]),
     ] {
-        let arguments = json!({ "text": typed, "column": typed.encode_utf16().count() + 1, "frameId": debug.top()["id"] });
-        assert_eq!(
-            list(&debug.request("completions", arguments)["targets"]).column("label"),
-            expected,
-            "{typed}"
-        );
+        assert_eq!(completions(&mut debug, typed).column("label"), expected, "{typed}");
     }
     assert_eq!(debug.eval("runs"), "0");
+}
+
+fn completions(debug: &mut Debug, typed: &str) -> Vec<Json> {
+    let column = typed.encode_utf16().count() + 1;
+    let arguments = json!({ "text": typed, "column": column, "frameId": debug.top()["id"] });
+    list(&debug.request("completions", arguments)["targets"])
+}
+
+#[test]
+fn completions_know_records_enums_and_an_extensions_receiver() {
+    let mut debug = Debug::stopped_at("records.dart", "all");
+    assert_eq!(completions(&mut debug, "record.").column("label"), ["$1", "label"]);
+    let mut debug = Debug::stopped_at("pitfalls.dart", "extension");
+    for (typed, expected) in
+        [("this.ra", &["ratio"][..]), ("ite", &["items"]), ("Mood.", &["calm", "cross", "values"])]
+    {
+        assert_eq!(completions(&mut debug, typed).column("label"), expected, "{typed}");
+    }
+    assert_eq!(debug.eval("ratio = content / 4"), "0.25");
 }
 
 #[test]

@@ -68,6 +68,25 @@ on_oldest_and_newest_vm! {
         assert!(debug.row(&["Locals", "overriding", "rate"])["evaluateName"].is_null());
     }
 
+    fn hash_maps_trees_and_queues_show_their_contents(vm) {
+        let mut debug = Debug::stopped_on(vm, "pitfalls.dart", "set");
+        let locals = [debug.rows(&["Locals"]), debug.rows(&["Globals"])].concat();
+        for (name, preview) in [
+            ("hashed", r#"HashMap({Key(id: 1): "a"})"#),
+            ("sorted", "SplayTreeMap({Key(id: 1): 1, Key(id: 2): 2})"),
+            ("queue", "ListQueue([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, …] (50))"),
+            ("set", "HashSet({Key(id: 3)})"),
+            ("identity", "CompactLinkedIdentityHashSet({4})"),
+            ("buffer", r#"StringBuffer("a\nb")"#),
+        ] {
+            assert_eq!(locals.named(name)["value"], preview);
+        }
+        assert_eq!(debug.eval("calls"), "0");
+        assert_eq!(debug.row(&["Locals", "queue", "(elements)", "(elements)", "[49]"])["value"], "49");
+        let entry = debug.row(&["Locals", "hashed", "(entries)", "(entries)", "[0]"]);
+        assert_eq!(entry["value"], r#"MapEntry(key: Key(id: 1), value: "a")"#);
+    }
+
     fn locals_are_those_in_scope_with_this_first(vm) {
         let mut debug = Debug::stopped_on(vm, "objects.dart", "method");
         let locals = debug.rows(&["Locals"]);

@@ -1,0 +1,58 @@
+//! The SDK's collections that the VM describes only by their private fields.
+
+use std::rc::Rc;
+
+use super::node::{Node, Slot};
+use crate::error::Result;
+use crate::vm::{Kind, Value};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Shape {
+    Queue,
+    Set,
+    Map,
+}
+
+impl Shape {
+    pub fn of(value: &Value) -> Option<Shape> {
+        if value.kind != Kind::PlainInstance || value.is_set() || !value.class.is_from_sdk() {
+            return None;
+        }
+        match value.class.name.as_str() {
+            "ListQueue" | "DoubleLinkedQueue" => Some(Shape::Queue),
+            name if name == "SplayTreeSet" || name.ends_with("HashSet") => Some(Shape::Set),
+            name if name == "SplayTreeMap" || name.ends_with("HashMap") => Some(Shape::Map),
+            _ => None,
+        }
+    }
+
+    /// The name of the row that lists the contents, and the calls that make that list.
+    pub fn listing(self) -> (&'static str, &'static [&'static str]) {
+        match self {
+            Shape::Queue | Shape::Set => ("(elements)", &["toList"]),
+            Shape::Map => ("(entries)", &["get:entries", "toList"]),
+        }
+    }
+}
+
+/// Applies each selector to the result of the one before.
+pub async fn call_chain(target: &Rc<Node>, selectors: &[&str]) -> Result<Rc<Node>> {
+    let mut node = target.clone();
+    for selector in selectors {
+        node = call(&node, selector, &[]).await?;
+    }
+    Ok(node)
+}
+
+/// The first elements of an iterable. Iterating these collections runs none of the user's code,
+/// as a lookup would through `hashCode` or `compareTo`.
+pub async fn first(iterable: &Rc<Node>, count: u64) -> Result<Vec<Rc<Node>>> {
+    let taken = call(iterable, "take", &[count]).await?;
+    let list = call(&taken, "toList", &[]).await?;
+    let elements = (0..).zip(list.fetch(0..count).await?.elements);
+    Ok(elements.map(|(at, element)| list.child(Slot::Element(at), element, None)).collect())
+}
+
+async fn call(target: &Node, selector: &str, integers: &[u64]) -> Result<Rc<Node>> {
+    Ok(Node::kept(&target.stop, target.invoke(selector, integers).await?, None))
+}
