@@ -2,15 +2,20 @@
 
 use std::collections::HashSet;
 
+use serde::Deserialize;
+use serde_json::json;
+
 use crate::dap::SetExceptionBreakpointsArguments;
 use crate::error::{Result, bail};
 use crate::sources::{Program, is_name_char};
-use crate::vm::{PauseMode, Value};
+use crate::vm::{ClassRef, PauseMode, Value};
 
 #[derive(Clone)]
 pub struct ExceptionFilters {
     all: Option<TypeList>,
     unhandled: Option<TypeList>,
+    /// The types that have yet to be looked for in a program.
+    unchecked: Vec<String>,
 }
 
 /// `FormatException, !StateError`. An empty list takes every type.
@@ -22,7 +27,7 @@ struct TypeList {
 
 impl Default for ExceptionFilters {
     fn default() -> Self {
-        ExceptionFilters { all: None, unhandled: Some(TypeList::default()) }
+        ExceptionFilters { all: None, unhandled: Some(TypeList::default()), unchecked: Vec::new() }
     }
 }
 
@@ -31,7 +36,7 @@ impl ExceptionFilters {
     pub fn parse(
         arguments: &SetExceptionBreakpointsArguments,
     ) -> (ExceptionFilters, Vec<Result<()>>) {
-        let mut filters = ExceptionFilters { all: None, unhandled: None };
+        let mut filters = ExceptionFilters { unhandled: None, ..ExceptionFilters::default() };
         let plain = arguments.filters.iter().map(|id| (id, None));
         let options = arguments.filter_options.iter().flatten();
         let asked =
@@ -48,7 +53,14 @@ impl ExceptionFilters {
             list.map(drop)
         });
         let outcomes = outcomes.collect();
+        let lists = filters.all.iter().chain(&filters.unhandled);
+        filters.unchecked =
+            lists.flat_map(|list| list.included.iter().chain(&list.excluded)).cloned().collect();
         (filters, outcomes)
+    }
+
+    pub fn take_unchecked_types(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.unchecked)
     }
 
     pub fn pause_mode(&self) -> PauseMode {
@@ -76,6 +88,22 @@ impl ExceptionFilters {
     pub async fn wants_if_unhandled(&self, program: &Program, exception: &Value) -> bool {
         takes(self.unhandled.as_ref(), program, exception).await
     }
+}
+
+/// Those of `names` that no class of the program has, and so match nothing.
+pub async fn unknown_types(program: &Program, mut names: Vec<String>) -> Vec<String> {
+    #[derive(Deserialize)]
+    struct ClassList {
+        classes: Vec<ClassRef>,
+    }
+    if names.is_empty() {
+        return names;
+    }
+    let Ok(list) = program.isolate.call::<ClassList>("getClassList", json!({})).await else {
+        return Vec::new();
+    };
+    names.retain(|name| !list.classes.iter().any(|class| class.name == *name));
+    names
 }
 
 async fn takes(list: Option<&TypeList>, program: &Program, exception: &Value) -> bool {

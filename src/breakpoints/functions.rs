@@ -56,9 +56,12 @@ async fn functions_in(
         library.classes.iter().filter(|class| class_name.is_none_or(|name| class.name == name));
     let classes = try_join_all(classes.map(|class| program.class(&class.id))).await?;
     let members = classes.iter().flat_map(|class| &class.functions);
-    let mut found: Vec<_> = (library.functions.iter().chain(members))
+    let is_named = |f: &&FunctionRef| f.name == name || f.qualified_name() == name;
+    // An extension's members are top-level functions, named `Extension.member`.
+    let is_extensions = |f: &&FunctionRef| f.name.split_once('.').is_some_and(|(_, m)| m == name);
+    let top_level = library.functions.iter().filter(|f| is_named(f) || is_extensions(f));
+    let mut found: Vec<_> = (top_level.chain(members.filter(is_named)))
         .filter(|function| !function.is_generated() && !function.is_abstract)
-        .filter(|function| function.name == name || function.qualified_name() == name)
         .cloned()
         .collect();
     found.dedup_by(|a, b| a.id == b.id);

@@ -4,10 +4,10 @@ use std::rc::Rc;
 
 use super::Wanted;
 use super::log_message::Part;
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::stack::Stop;
 use crate::values::{Format, Scope, preview};
-use crate::vm::Kind;
+use crate::vm::{self, Kind};
 
 #[derive(Default)]
 pub struct Verdict {
@@ -24,7 +24,7 @@ pub async fn judge(stop: &Rc<Stop>, hit: Vec<Rc<Wanted>>) -> Verdict {
     for wanted in hit {
         match holds(&scope, &wanted).await {
             Ok(true) => {}
-            Ok(false) => continue,
+            Ok(false) | Err(Error::Vm(vm::Error::Closed)) => continue,
             Err(error) => {
                 let condition = wanted.condition().unwrap_or_default();
                 verdict

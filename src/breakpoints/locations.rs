@@ -14,8 +14,8 @@ pub async fn possible_positions(program: &Program, key: &SourceKey) -> Result<BT
     Ok(tokens.filter_map(|&token| text.position(token)).collect())
 }
 
-/// The next line with code, if `line` lies inside a function.
-pub async fn next_line_with_code(
+/// The first line with code from `line` on, if that lies inside a function.
+pub async fn first_line_with_code(
     program: &Program,
     script_id: &str,
     line: u32,
@@ -27,6 +27,6 @@ pub async fn next_line_with_code(
     Ok(around
         .flat_map(|range| &range.possible_breakpoints)
         .filter_map(|&token| line_of(token))
-        .filter(|&found| found > line)
+        .filter(|&found| found >= line)
         .min())
 }

@@ -6,10 +6,10 @@ use std::rc::Rc;
 use futures_util::future::join_all;
 use serde_json::json;
 
-use super::locations::next_line_with_code;
+use super::locations::first_line_with_code;
 use super::wanted::Status;
 use super::{Breakpoints, Place, Wanted, find_functions};
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result, bail};
 use crate::sources::{Origin, Program, SourceKey};
 use crate::vm::{self, Event, ScriptRef};
 
@@ -219,18 +219,21 @@ impl Placed {
         };
         let mut outcome = isolate.call(method, params.clone()).await;
         let is_refused = |error: &vm::Error| error.has_code(vm::Error::CANNOT_ADD_BREAKPOINT);
-        // Older VMs move a breakpoint off a blank line by themselves.
-        if outcome.as_ref().is_err_and(is_refused)
-            && let Some(next) = next_line_with_code(&self.program, &script.id, line).await?
-        {
-            (params["line"], params["column"]) = (json!(next), json!(null));
+        if outcome.as_ref().is_err_and(is_refused) {
+            let Some(found) = first_line_with_code(&self.program, &script.id, line).await? else {
+                bail!("There is no code to stop at here. Move the breakpoint to a statement.");
+            };
+            // Older VMs move a breakpoint off a blank line by themselves.
+            (params["line"], params["column"]) = (json!(found), json!(null));
             outcome = isolate.call(method, params).await;
         }
         match outcome {
             Ok(breakpoint) => Ok(VmCopy { breakpoint, foreign_library }),
-            Err(error) if is_refused(&error) => {
-                Err(error!("There is no code to stop at here. Move the breakpoint to a statement."))
-            }
+            Err(error) if is_refused(&error) => bail!(
+                "The VM refuses a breakpoint here, although there is code. Dart 3.7 does that in \
+                 a top-level function that stands above an `enum`. Move the enum up, or use a \
+                 function breakpoint or `debugger()`."
+            ),
             Err(error) => Err(error.into()),
         }
     }

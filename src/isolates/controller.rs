@@ -12,7 +12,7 @@ use super::exit_hook::ExitHook;
 use super::release::DETACH_GRACE;
 use super::stepping::{Goal, Here, Stepper};
 use super::{Thread, Threads, debuggable};
-use crate::breakpoints::{Breakpoints, Placed};
+use crate::breakpoints::{Breakpoints, Placed, unknown_types};
 use crate::config::LiveSettings;
 use crate::dap::{Body, Editor, Responder, body};
 use crate::error::{Result, bail};
@@ -101,6 +101,8 @@ pub(super) struct Controller {
     pub has_abandoned_step: bool,
     /// The last exception was skipped, but is to be shown if it ends the isolate.
     pub owes_exception_stop: bool,
+    /// It has ended, but an old VM would keep it, and its result, for ever after a resume.
+    pub needs_kill: bool,
 }
 
 impl Controller {
@@ -125,6 +127,7 @@ impl Controller {
             held: Vec::new(),
             has_abandoned_step: false,
             owes_exception_stop: false,
+            needs_kill: false,
             is_main,
             threads,
             thread,
@@ -289,6 +292,13 @@ impl Controller {
             }
         }
         self.placed.reconcile().await;
+        let types = services.breakpoints.exceptions.borrow_mut().take_unchecked_types();
+        for name in unknown_types(&program, types).await {
+            services.editor.say(format!(
+                "The exception filter lists `{name}`, but the program has no such class. \
+                 Check its spelling, and write a class in place of a typedef."
+            ));
+        }
         self.open_libraries(false).await
     }
 
@@ -324,7 +334,12 @@ impl Controller {
 
     /// That another client has got there first is no failure.
     pub async fn resume(&self, step: Option<Step>) -> Result<()> {
-        match self.thread.program.isolate.resume(step).await {
+        let isolate = &self.thread.program.isolate;
+        let outcome = isolate.resume(step).await;
+        if self.needs_kill {
+            drop(isolate.command("kill", json!({})));
+        }
+        match outcome {
             Err(error) if error.has_code(vm::Error::MUST_BE_PAUSED) || error.is_gone() => Ok(()),
             outcome => Ok(outcome?),
         }

@@ -13,7 +13,7 @@ use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::{Error, Result};
 use crate::stack::Stop;
 use crate::values::{Format, Node, preview};
-use crate::vm::{self, Event, EventKind, Step};
+use crate::vm::{self, Event, EventKind, Feature, Step};
 
 /// An isolate that takes this long to answer is blocked, and must not hold up `exit()`.
 const BLOCKED: Duration = Duration::from_millis(500);
@@ -152,6 +152,11 @@ impl Controller {
     }
 
     async fn at_exit(&mut self) -> Outcome {
+        let isolate = &self.thread.program.isolate;
+        if !isolate.vm.has(Feature::ExitAfterPause) {
+            let message = isolate.info().await.ok().and_then(|info| info.error?.message);
+            self.needs_kill = message.is_some_and(|text| text.starts_with("isolate terminated by"));
+        }
         let (services, program) = (self.services(), &self.thread.program);
         services.output.flush_logs().await;
         let is_last = self

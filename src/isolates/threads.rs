@@ -191,6 +191,28 @@ impl Threads {
         async move { drop(done.await) }
     }
 
+    /// Does `work`, and tells the user if it may be waiting for an isolate that does not answer.
+    pub async fn explaining_delay<T>(&self, work: impl Future<Output = T>) -> T {
+        const PATIENCE: std::time::Duration = std::time::Duration::from_secs(2);
+        let threads = self.ready();
+        let probes = join_all(threads.iter().map(async |thread| {
+            if tokio::time::timeout(PATIENCE, thread.program.isolate.responds()).await.is_err() {
+                self.services.editor.say(format!(
+                    "Waiting for isolate {}. It may be blocked in a system call, such as a read \
+                     of stdin, and answers only when that returns.",
+                    thread.name.borrow()
+                ));
+            }
+        }));
+        let mut work = std::pin::pin!(work);
+        tokio::select! {
+            // The probes go first, so that they do not queue behind the work itself.
+            biased;
+            _ = probes => work.await,
+            outcome = &mut work => outcome,
+        }
+    }
+
     /// Removes all traces of the debugger from each isolate, and lets it run.
     pub async fn release(self: &Rc<Self>) {
         self.detach.cancel();

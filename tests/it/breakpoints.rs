@@ -149,3 +149,23 @@ fn a_call_of_debugger_stops() {
     assert_eq!(debug.top()["name"], "main");
     assert!(!debug.output("stdout").contains("resumed"));
 }
+
+#[test]
+fn a_function_breakpoint_finds_an_extensions_member_by_its_bare_name() {
+    let mut debug = Debug::launch("pitfalls.dart", json!({}));
+    debug.request("setFunctionBreakpoints", json!({ "breakpoints": [{ "name": "twice" }] }));
+    assert_eq!(debug.start()["reason"], "function breakpoint");
+    assert_has(text(&debug.top()["name"]), "twice");
+}
+
+mod a_refused_line_above_an_enum_says_why {
+    use super::*;
+
+    #[test]
+    fn pinned_3_7() {
+        let mut debug = Debug::launch_on(Vm::pinned("3.7.3"), "above_enum.dart", json!({}));
+        let set = debug.break_at(&["above"]);
+        debug.run_to_end();
+        assert_has(text(&debug.settled(&set[0])["message"]), "Move the enum up");
+    }
+}

@@ -58,6 +58,9 @@ fn a_skipped_exception_does_not_end_a_step_and_a_bad_filter_says_why() {
         text(&debug.request("setExceptionBreakpoints", set("e is X"))["breakpoints"][0]["message"]),
         "not a class name",
     );
+    debug.request("setExceptionBreakpoints", set("TlsException, Exception, !FormatExeption"));
+    debug.await_output("console", "lists `FormatExeption`, but the program has no such class");
+    assert_eq!(debug.output("console").matches("no such class").count(), 1);
     debug.request("setExceptionBreakpoints", set("RangeError"));
     debug.walk(&[("next", "second")]);
 }

@@ -23,6 +23,12 @@ on_every_vm! {
         debug.stop();
         debug.assert_at("joined");
     }
+
+    fn an_isolate_that_exits_after_an_await_delivers_its_result(vm) {
+        let mut debug = Debug::launch_on(vm, "exits_late.dart", json!({}));
+        assert_eq!(debug.run_to_end(), 0);
+        assert_eq!((debug.output("stdout"), debug.output("stderr")), ("result\n".into(), "".into()));
+    }
 }
 
 #[test]
