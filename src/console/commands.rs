@@ -42,7 +42,7 @@ const COMMANDS: &[Command] = commands! {
     "flags" "[FILTER]" "List the VM's changed flags, or those that match" NONE => vm::flags,
     "name" "[vm] NAME" "Rename this isolate, or the VM" [&["vm"], &[]] => vm::name,
     "events" "gc|timeline|extension on|off" "Print a stream of the VM's" [&["gc", "timeline", "extension"], ON_OFF] => vm::events,
-    "coverage" "[FILE]" "Show which lines have run, and save LCOV" NONE => performance::coverage,
+    "coverage" "[FILE]" "Show how much has run, and save LCOV to FILE" NONE => performance::coverage,
     "profile" "start|stop [FILE]" "Profile the CPU, and save a .cpuprofile" [&["start", "stop"], &[]] => profile::profile,
     "heap" "[FILTER]" "Count live objects by class" NONE => performance::heap,
     "instances" "CLASS" "List a class's live objects" NONE => performance::instances,
@@ -51,6 +51,10 @@ const COMMANDS: &[Command] = commands! {
 };
 
 impl Command {
+    pub fn asks_isolates(&self) -> bool {
+        !["help", "restart", "set", "stdin", "eof", "vm", "isolates", "flags"].contains(&self.name)
+    }
+
     pub fn usage(&self) -> String {
         format!(":{} {}", self.name, self.arguments).trim_end().to_owned()
     }

@@ -64,11 +64,12 @@ pub async fn http(call: Call) -> Result<Answer> {
 }
 
 pub async fn har(call: Call) -> Result<Answer> {
-    let (keeps_secrets, file) = match call.subcommand() {
-        ("--secrets", "") | ("", _) => return Err(call.misuse()),
-        ("--secrets", file) => (true, file),
-        _ => (false, call.argument()),
-    };
+    let all = call.argument();
+    let beside = all.strip_prefix("--secrets ").or(all.strip_suffix(" --secrets"));
+    let (keeps_secrets, file) = (beside.is_some(), beside.unwrap_or(all).trim());
+    if file.is_empty() || file.split_whitespace().any(|word| word.starts_with("--")) {
+        return Err(call.misuse());
+    }
     let Target { vm, threads, insight } = &call.host.target()?;
     let (listing, clock) = tokio::join!(insight.io.requests(threads), Clock::read(vm));
     if listing.items.is_empty() {
@@ -110,6 +111,10 @@ pub(super) async fn request_details(target: &Target, number: u64) -> Result<Vec<
     ];
     rows.extend(problem.map(|problem| Branch::leaf("Last known data", problem)));
     rows.extend(exchange.error().map(|error| Branch::leaf("Error", error)));
+    rows.extend(exchange.shortfall().map(|(read, declared)| {
+        let (read, declared) = (units::bytes(read), units::bytes(declared));
+        Branch::leaf("Incomplete", format!("the program has read {read} of {declared}"))
+    }));
     rows.extend(response.map(|r| &r.connection_info).filter(|info| info.is_object()).map(|info| {
         Branch::leaf(
             "Server",
@@ -148,7 +153,7 @@ fn message_details(side: &str, message: Option<&Message>, body: &Option<Vec<u8>>
     let headers =
         (!headers.is_empty()).then(|| Branch::leaf(format!("{side} headers"), "").with(headers));
     let body = body.as_ref().filter(|bytes| !bytes.is_empty()).map(|bytes| {
-        let mut text = Body::decode(bytes, message).readable();
+        let mut text = Body::decode(bytes, message).in_charset_of(message).readable();
         if let Some((cut, _)) = text.char_indices().nth(LONGEST_BODY) {
             text.replace_range(cut.., "\n… (`:har` saves all of it)");
         }

@@ -46,10 +46,15 @@ pub(super) const PROCESS_HEADINGS: [&str; 5] = [">ID", ">PID", ">Started", "Fold
 pub(super) fn socket_row(socket: &Socket, clock: Clock) -> [String; 8] {
     let when = |time: Option<i64>| or_dash(time, |time| ago(clock.since_epoch(time)));
     let end = socket.end_time.map_or_else(units::now_micros, |end| clock.since_epoch(end));
+    let state = match socket.end_time {
+        Some(_) => "closed",
+        None if socket.is_orphan => "isolate ended",
+        None => "open",
+    };
     [
         socket.socket_type.clone(),
         socket.peer(),
-        if socket.end_time.is_some() { "closed" } else { "open" }.to_owned(),
+        state.to_owned(),
         units::duration(end.saturating_sub(clock.since_epoch(socket.start_time))),
         units::bytes(socket.read_bytes),
         units::bytes(socket.write_bytes),

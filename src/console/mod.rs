@@ -71,7 +71,14 @@ impl<T: Into<String>> From<T> for Answer {
 pub async fn run(host: Rc<dyn Host>, frame: Option<Scope>, line: &str) -> Result<Answer> {
     let (name, verbatim) = split(line);
     let command = commands::find(name)?;
-    (command.run)(Call { host, frame, verbatim: verbatim.to_owned(), usage: command.usage() }).await
+    let target = host.target();
+    let call = Call { host, frame, verbatim: verbatim.to_owned(), usage: command.usage() };
+    match target {
+        Ok(target) if command.asks_isolates() => {
+            target.threads.explaining_delay((command.run)(call)).await
+        }
+        _ => (command.run)(call).await,
+    }
 }
 
 impl Call {

@@ -11,6 +11,7 @@ use crate::insight::coverage::tally;
 use crate::insight::retainers::retaining_path;
 use crate::insight::{heap, units};
 use crate::values::{Format, Twigs, preview};
+use crate::vm::{Feature, Kind};
 
 pub async fn coverage(call: Call) -> Result<Answer> {
     let target = call.host.target()?;
@@ -42,7 +43,7 @@ pub async fn coverage(call: Call) -> Result<Answer> {
             save(&call.path(call.argument()), target.insight.coverage.lcov().as_bytes())?
         );
     }
-    Ok(text.into())
+    Ok((text + target.insight.coverage.caveat()).into())
 }
 
 pub async fn heap(call: Call) -> Result<Answer> {
@@ -89,8 +90,13 @@ pub async fn instances(call: Call) -> Result<Answer> {
     } else {
         String::new()
     };
+    let subtypes = match scope.stop.program.isolate.vm.has(Feature::InstancesOfSubtypes) {
+        true if nodes.iter().any(|node| node.value().class.name != class) => " and its subtypes",
+        false if total == 0 => " itself. This VM cannot count those of subtypes",
+        _ => "",
+    };
     let text = format!(
-        "{total} live {} of {class}{shown}",
+        "{total} live {} of {class}{subtypes}{shown}",
         if total == 1 { "instance" } else { "instances" }
     );
     Ok(Answer { text, values: (!nodes.is_empty()).then(|| (scope, Twigs::Values(nodes.into()))) })
@@ -113,7 +119,15 @@ pub async fn retainers(call: Call) -> Result<Answer> {
             ),
             false => format!("  held by {}\n", step.through),
         }));
-    Ok(format!("{object}\n{}  held by {root}", steps.await.concat()).into())
+    let is_weak = |kind| matches!(kind, Kind::WeakProperty | Kind::WeakReference);
+    let caveat = match path.steps.iter().any(|step| is_weak(step.holder.value().kind)) {
+        true => {
+            "\nThis chain has a weak link, and the VM gives no other. An Expando does not \
+                 keep its key alive, nor a WeakReference its target."
+        }
+        false => "",
+    };
+    Ok(format!("{object}\n{}  held by {root}{caveat}", steps.await.concat()).into())
 }
 
 pub async fn function(call: Call) -> Result<Answer> {

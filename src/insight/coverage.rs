@@ -13,6 +13,7 @@ use crate::vm::ScriptRef;
 #[derive(Default)]
 pub struct Collector {
     pub is_wanted_at_exit: Cell<bool>,
+    is_after_reload: Cell<bool>,
     files: RefCell<BTreeMap<String, FileCoverage>>,
 }
 
@@ -36,8 +37,29 @@ impl Collector {
         self.files.borrow()
     }
 
+    /// A line to put after a report, or nothing.
+    pub fn caveat(&self) -> &'static str {
+        match self.is_after_reload.get() {
+            true => {
+                "\nThe VM forgets coverage at a hot reload, so lines that ran may show as \
+                     missed. Restart the program for true figures."
+            }
+            false => "",
+        }
+    }
+
+    /// Saves what a reload would lose, if the user has shown an interest in it.
+    pub async fn before_reload(&self, program: &Program) {
+        if (self.is_wanted_at_exit.get() || !self.files().is_empty())
+            && let Err(error) = self.collect(program).await
+        {
+            tracing::warn!("no coverage from before a reload: {error}");
+        }
+    }
+
     /// Adds what this isolate's group has run.
     pub async fn collect(&self, program: &Program) -> Result<()> {
+        self.is_after_reload.update(|was| was || program.generation() > 0);
         let catalog = program.catalog().await?;
         for script in catalog.user_scripts(&program.locator) {
             let found = script_coverage(program, script).await?;
@@ -94,8 +116,9 @@ async fn script_coverage(program: &Program, script: &ScriptRef) -> Result<FileCo
         program.script(&script.id)
     )?;
     let library = program.library(&text.library.id).await?;
-    let classes =
-        try_join_all(library.classes.iter().map(|class| program.class(&class.id))).await?;
+    // Each use of a mixin is a class such as `_A&Object&M`, with copies of the mixin's methods.
+    let written = library.classes.iter().filter(|class| !class.name.contains('&'));
+    let classes = try_join_all(written.map(|class| program.class(&class.id))).await?;
     let functions =
         library.functions.iter().chain(classes.iter().flat_map(|class| &class.functions));
     let names: HashMap<_, _> = (functions.filter(|function| !function.is_generated()))

@@ -13,6 +13,9 @@ pub fn write_whole(path: &Path, contents: &[u8]) -> Result<()> {
         if target.exists() && !target.is_file() {
             return Err(std::io::Error::other("it is not a regular file"));
         }
+        if target.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("dart")) {
+            return Err(std::io::Error::other("a report must not replace Dart source"));
+        }
         let folder = target.parent().unwrap_or(&target);
         std::fs::create_dir_all(folder)?;
         let mut file = tempfile::NamedTempFile::new_in(folder)?;

@@ -124,6 +124,9 @@ pub async fn instances(
         total_count: u64,
         instances: Vec<Value>,
     }
+    if let Some((class, _)) = class_name.split_once('<') {
+        bail!("The VM counts by class alone. Leave out the type arguments: `:instances {class}`.");
+    }
     let program = &stop.program;
     let mut classes: Vec<_> =
         class_stats(program, false).await?.into_iter().map(|stats| stats.class).collect();
@@ -140,7 +143,10 @@ pub async fn instances(
     let (mut nodes, mut total) = (Vec::new(), 0);
     for class in classes {
         program.isolate.spend(limit as u64).await;
-        let params = json!({ "objectId": class.id, "limit": limit.saturating_sub(nodes.len()) });
+        let params = json!({
+            "objectId": class.id, "limit": limit.saturating_sub(nodes.len()),
+            "includeSubclasses": true, "includeImplementers": true,
+        });
         let found: InstanceSet = program.isolate.call("getInstances", params).await?;
         total += found.total_count;
         nodes.extend(found.instances.into_iter().map(|value| Node::kept(stop, value, None)));

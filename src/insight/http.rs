@@ -100,6 +100,14 @@ impl Exchange {
             .or(self.response_body.as_ref().map(|body| body.len() as i64))
             .or(self.response_size)
     }
+
+    /// The bytes read and declared, if the body stops part way. dart:io records no error then.
+    pub fn shortfall(&self) -> Option<(i64, i64)> {
+        let response = self.response.as_ref().filter(|r| r.header("content-encoding").is_none())?;
+        let (read, declared) =
+            (self.response_body.as_ref()?.len() as i64, response.content_length?);
+        (0 < read && read < declared).then_some((read, declared))
+    }
 }
 
 pub enum Body {
@@ -119,11 +127,24 @@ impl Body {
                     .read_to_end(&mut plain)
                     .is_ok_and(|n| (n as u64) < LARGEST_UNPACKED);
         match String::from_utf8(if is_unpacked { plain } else { bytes.to_vec() }) {
-            Ok(text) if !text.contains(|c: char| c.is_control() && !c.is_whitespace()) => {
-                Body::Text(text)
-            }
+            Ok(text) if is_printable(&text) => Body::Text(text),
             Ok(text) => Body::Binary(text.into_bytes()),
             Err(error) => Body::Binary(error.into_bytes()),
+        }
+    }
+
+    /// For text that is not UTF-8.
+    pub fn in_charset_of(self, message: Option<&Message>) -> Body {
+        let text = |bytes| {
+            let (_, rest) = message?.header("content-type")?.split_once("charset=")?;
+            let label = rest.split(';').next()?.trim_matches('"');
+            let encoding = encoding_rs::Encoding::for_label(label.as_bytes())?;
+            let text = encoding.decode_without_bom_handling_and_without_replacement(bytes)?;
+            is_printable(&text).then(|| text.into_owned())
+        };
+        match &self {
+            Body::Binary(bytes) => text(bytes).map_or(self, Body::Text),
+            Body::Text(_) => self,
         }
     }
 
@@ -153,6 +174,10 @@ impl Body {
             }
         }
     }
+}
+
+fn is_printable(text: &str) -> bool {
+    !text.contains(|c: char| c.is_control() && !c.is_whitespace())
 }
 
 /// Moves only white space. Parsing would round large numbers and drop repeated keys.

@@ -61,6 +61,8 @@ pub struct Socket {
     pub last_write_time: Option<i64>,
     pub read_bytes: i64,
     pub write_bytes: i64,
+    /// Not in the VM's record. Its isolate has ended, so that nothing more is known of it.
+    pub is_orphan: bool,
 }
 
 impl Socket {
@@ -166,9 +168,10 @@ impl Activity {
     pub async fn ending(&self, thread: &Thread) {
         let source = Source::paused(thread);
         if self.records_sockets.get()
-            && let Ok(sockets) = source.sockets().await
+            && let Ok(mut sockets) = source.sockets::<Socket>().await
             && !sockets.is_empty()
         {
+            sockets.iter_mut().for_each(|socket| socket.is_orphan = true);
             self.sockets.borrow_mut().insert(thread.id, sockets);
         }
         if !self.records_http.get() || self.update_requests(thread, &source).await.is_err() {

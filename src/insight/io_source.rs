@@ -185,8 +185,9 @@ impl<'a> Source<'a> {
             Err(vm::Error::Compile(_)) => evaluate().await,
             outcome => outcome,
         };
-        let text = outcome.map_err(|cause| {
-            error!("{unreadable}: {}", cause.to_string().lines().next().unwrap_or_default())
+        let text = outcome.map_err(|cause| match cause {
+            vm::Error::Busy(limit) => error!("An isolate gave no answer in {limit:?}."),
+            _ => error!("{unreadable}: {}", cause.to_string().lines().next().unwrap_or_default()),
         })?;
         let json = program.isolate.whole_text(&text).await?.to_string();
         parse_json(json.as_bytes()).map_err(|cause| error!("{unreadable}: {cause}."))

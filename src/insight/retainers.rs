@@ -60,7 +60,8 @@ pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
     let mut steps = Vec::<Retainer>::new();
     for element in path.elements.into_iter().skip(1) {
         let json = element.value.get().as_bytes();
-        if vm::parse_json::<Json>(json).is_ok_and(|value| value["type"] == "@Field") {
+        let holder_type = vm::parse_json::<Json>(json).unwrap_or_default()["type"].take();
+        if holder_type == "@Field" {
             let field: Field = vm::parse_json(json).unwrap_or_default();
             let name =
                 field.owner.class().map_or(format!("top-level variable {}", field.name), |class| {
@@ -78,7 +79,8 @@ pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
             element.parent_list_index,
             element.parent_field.as_str(),
         ) {
-            _ if !holder.is_instance() => "a captured variable".to_owned(),
+            _ if holder_type == "@Context" => "a captured variable".to_owned(),
+            _ if !holder.is_instance() => "an object of the VM's own".to_owned(),
             (Some(key), ..) => format!(
                 "[{}]",
                 preview(&Node::kept(stop, key, None), Format::default(), true).await

@@ -40,6 +40,7 @@ impl Run {
             groups.truncate(1);
         }
         for thread in groups {
+            debuggee.insight.coverage.before_reload(&thread.program).await;
             reload_group(&debuggee, &thread).await?;
         }
         let _ = tokio::time::timeout(super::control::PLACING, debuggee.threads.reconcile()).await;

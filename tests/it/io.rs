@@ -162,3 +162,16 @@ fn the_old_extension_names_serve_and_a_lost_way_round_shows_the_last_known_data(
     proxy.act(Act::HangUp);
     debug.finish();
 }
+
+#[test]
+fn a_cut_response_and_an_ended_isolates_socket_do_not_look_healthy() {
+    let folder = tempfile::tempdir().unwrap();
+    let config = json!({ "ioProfiling": true, "cwd": folder.path() });
+    let mut debug = Debug::launch("oddities.dart", config).until("ready");
+    let cut = details(&mut debug, "/cut");
+    assert_has(&cut, "Incomplete: the program has read 4 B of 100 B");
+    assert_has(&cut, "Response body: café");
+    assert_has(debug.eval(":sockets"), "isolate ended");
+    assert_has(debug.eval_error(":har --secret"), "Usage");
+    assert!(debug.eval(":har cut.har --secrets").ends_with("cut.har\n1 request."));
+}

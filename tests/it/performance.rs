@@ -150,3 +150,44 @@ fn a_vm_that_lacks_a_feature_says_so_in_one_line() {
         "This Dart VM cannot do that: it has no `getAllocationProfile`."
     );
 }
+
+#[test]
+fn subtypes_weak_links_and_mixins_are_told_as_they_are() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut debug = Debug::launch("oddities.dart", json!({ "cwd": folder.path() })).until("ready");
+    assert_eq!(debug.eval(":instances Shape"), "1 live instance of Shape and its subtypes");
+    let lists = debug.value(":instances List");
+    assert_eq!(debug.open(&lists).len(), 100);
+    assert_has(debug.eval_error(":instances Box<int>"), "`:instances Box`");
+    let chain = debug.eval(":retainers square");
+    assert!(chain.contains("weak link") || chain.ends_with("square in main"), "{chain}");
+
+    assert!(!debug.eval(":coverage lcov.info").contains("reload"));
+    let lcov = std::fs::read_to_string(folder.path().join("lcov.info")).unwrap();
+    assert_has(lcov, ",Cornered.corners\n");
+    let source = write_file(folder.path(), "mine.dart", "precious");
+    assert_has(debug.eval_error(":coverage mine.dart"), "must not replace Dart source");
+    assert_eq!(std::fs::read_to_string(source).unwrap(), "precious");
+}
+
+#[test]
+fn a_command_says_that_it_waits_for_a_blocked_isolate() {
+    let mut debug = Debug::launch("blocked.dart", json!({}));
+    debug.break_at(&["read"]);
+    debug.configure();
+    debug.await_output("stdout", "reading");
+    debug.assume_running();
+    eventually(|| debug.eval(":isolates").contains("blocked").then_some(()));
+    let heap = debug.send("evaluate", json!({ "expression": ":heap", "context": "repl" }));
+    debug.await_output("console", "Waiting for isolate main.");
+    debug.eval(":stdin");
+    assert_has(text(&debug.response(heap)["body"]["result"]), "Instances");
+}
+
+#[test]
+fn coverage_without_the_debugger_says_that_there_is_none() {
+    let mut debug =
+        Debug::launch("basic.dart", json!({ "noDebug": true, "coverage": "lcov.info" }));
+    debug.run_to_end();
+    assert_has(debug.output("console"), "No coverage was written");
+}

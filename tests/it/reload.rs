@@ -107,3 +107,20 @@ fn restart_runs_anew_with_the_same_breakpoints_in_the_same_session() {
     assert!(debug.events("terminated").is_empty() && debug.events("exited").is_empty());
     assert_eq!(list(&debug.request("threads", Json::Null)["threads"]).len(), 1);
 }
+
+#[test]
+fn coverage_keeps_what_ran_before_a_reload_and_warns_of_the_rest() {
+    let folder = tempfile::tempdir().unwrap();
+    let other = write_file(folder.path(), "other.dart", "void once() => print('once');\n");
+    let source = "import 'other.dart';\nvoid main() {\n  once();\n  print('end'); // @end\n}\n";
+    let config = json!({ "cwd": folder.path(), "coverage": "lcov.info" });
+    let mut debug =
+        Debug::launch(write_file(folder.path(), "main.dart", source), config).until("end");
+    write_newer(folder.path(), format!("{source}// edited\n"));
+    debug.eval(":reload");
+    debug.go();
+    debug.finish();
+    assert_has(debug.output("console"), "forgets coverage at a hot reload");
+    let lcov = std::fs::read_to_string(folder.path().join("lcov.info")).unwrap();
+    assert_has(lcov, &format!("SF:{}\nFN:1,once\nFNDA:1,once\n", other.display()));
+}

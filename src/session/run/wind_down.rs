@@ -59,6 +59,10 @@ impl Run {
             debuggee.vm.close();
         }
         self.output.close(keeps_program).await;
+        if self.config.no_debug && !self.is_attach && self.config.coverage.is_some() {
+            self.editor
+                .say("No coverage was written: it needs the debugger, and `noDebug` is set.");
+        }
         if let Some(debuggee) = self.debuggee.take() {
             debuggee.threads.remove_all();
             self.write_coverage(&debuggee);
@@ -91,7 +95,10 @@ impl Run {
             ));
         }
         match write_whole(&path, lcov.as_bytes()) {
-            Ok(()) => self.editor.say(format!("Wrote coverage to {}", path.display())),
+            Ok(()) => {
+                let caveat = debuggee.insight.coverage.caveat();
+                self.editor.say(format!("Wrote coverage to {}{caveat}", path.display()));
+            }
             Err(error) => self.editor.say(error),
         }
     }
