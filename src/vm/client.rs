@@ -3,17 +3,19 @@
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 use futures_util::{SinkExt, StreamExt};
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_tungstenite::tungstenite::{Bytes, Message, Utf8Bytes};
 
 use super::reply::{decode, refuse_sentinel, rpc_error, split_plain_result};
 use super::socket::{self, Socket};
+use super::turnstile::{Ticket, Turnstile};
 use super::{Address, Error, Event, EventKind, Result, parse_json};
 
 pub struct Vm {
@@ -23,6 +25,8 @@ pub struct Vm {
     outgoing: RefCell<Option<mpsc::UnboundedSender<Utf8Bytes>>>,
     last_id: Cell<u64>,
     pending: RefCell<BTreeMap<u64, Pending>>,
+    turnstile: RefCell<Turnstile>,
+    queue_formed: Notify,
     streams: RefCell<BTreeSet<&'static str>>,
     tap: RefCell<Option<Tap>>,
 }
@@ -31,11 +35,13 @@ type Tap = Box<dyn Fn(&str, &str)>;
 
 struct Pending {
     method: String,
+    ticket: Ticket,
     request: Utf8Bytes,
     reply: oneshot::Sender<Result<Bytes>>,
 }
 
-/// What an old VM would ignore or get wrong in silence. A missing RPC needs no entry: calling it tells.
+/// What an old VM would ignore or get wrong in silence. A missing RPC needs no entry: calling it
+/// tells.
 #[derive(Clone, Copy)]
 pub enum Feature {
     EvaluationScope,
@@ -78,6 +84,8 @@ impl Vm {
             outgoing: RefCell::new(Some(outgoing)),
             last_id: Cell::new(0),
             pending: RefCell::default(),
+            turnstile: RefCell::default(),
+            queue_formed: Notify::new(),
             streams: RefCell::default(),
             tap: RefCell::default(),
         });
@@ -124,7 +132,7 @@ impl Vm {
         self.tap.replace(tap);
     }
 
-    /// Sends at once, not when first polled, so calls reach the VM in the order they were made.
+    /// Sends at once, not when first polled, so an isolate gets its calls in the order made.
     pub fn call<T: DeserializeOwned>(
         &self,
         method: &str,
@@ -146,12 +154,10 @@ impl Vm {
     fn send(&self, method: &str, params: Json) -> impl Future<Output = Result<Bytes>> + use<> {
         let id = self.last_id.get() + 1;
         self.last_id.set(id);
+        let ticket = Ticket::new(method, params["isolateId"].as_str().unwrap_or_default());
         let request = json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": params });
-        let (reply, replied) = oneshot::channel();
-        self.submit(
-            id,
-            Pending { method: method.to_owned(), request: request.to_string().into(), reply },
-        );
+        let ((reply, replied), request) = (oneshot::channel(), request.to_string().into());
+        self.submit(id, Pending { method: method.to_owned(), ticket, request, reply });
         async move { replied.await.map_err(|_| Error::Closed)? }
     }
 
@@ -179,17 +185,40 @@ impl Vm {
 
     /// Fails every pending call. Requests already queued still go out.
     pub fn close(&self) {
+        self.transmit(self.turnstile.take().into_queue());
         self.outgoing.take();
         self.pending.take();
     }
 
     fn submit(&self, id: u64, call: Pending) {
-        if let Some(outgoing) = &*self.outgoing.borrow() {
-            self.trace("==>", &call.request);
-            if outgoing.send(call.request.clone()).is_ok() {
-                self.pending.borrow_mut().insert(id, call);
-            }
+        if self.outgoing.borrow().is_some() {
+            self.turnstile.borrow_mut().join(id, call.ticket.clone());
+            self.pending.borrow_mut().insert(id, call);
+            self.admit();
         }
+    }
+
+    fn admit(&self) {
+        let admitted = self.turnstile.borrow_mut().admit(Instant::now());
+        self.transmit(admitted);
+        if self.turnstile.borrow().has_queue() {
+            self.queue_formed.notify_one();
+        }
+    }
+
+    fn transmit(&self, ids: Vec<u64>) {
+        let (outgoing, pending) = (self.outgoing.borrow(), self.pending.borrow());
+        let Some(outgoing) = &*outgoing else { return };
+        for call in ids.iter().filter_map(|id| pending.get(id)) {
+            self.trace("==>", &call.request);
+            let _ = outgoing.send(call.request.clone());
+        }
+    }
+
+    fn answered(&self, id: u64) -> Option<Pending> {
+        self.turnstile.borrow_mut().answered(id);
+        self.admit();
+        self.pending.borrow_mut().remove(&id)
     }
 
     fn trace(&self, arrow: &str, message: &str) {
@@ -260,7 +289,15 @@ impl Vm {
                 }
             }
         };
+        let end_overlong_turns = async {
+            loop {
+                self.queue_formed.notified().await;
+                tokio::time::sleep(Duration::from_millis(100)).await;
+                self.admit();
+            }
+        };
         tokio::select! {
+            () = end_overlong_turns => None,
             () = write => None,
             dds_uri = read => dds_uri,
         }
@@ -274,6 +311,7 @@ impl Vm {
         let (socket, address) = socket::open(socket::follow(&self.address(), dds_uri)?).await?;
         self.address.replace(address);
         while requests.try_recv().is_ok() {}
+        self.turnstile.take();
         let unanswered = self.pending.take();
         for stream in self.streams.borrow().iter() {
             drop(self.command("streamListen", json!({ "streamId": stream })));
@@ -299,7 +337,7 @@ impl Vm {
         let ignore = |cause: &serde_json::Error| tracing::warn!("ignoring a VM message: {cause}");
         let bytes = |part: &str| AsRef::<Bytes>::as_ref(text).slice_ref(part.as_bytes());
         if let Some((id, result)) = split_plain_result(text) {
-            let call = self.pending.borrow_mut().remove(&id)?;
+            let call = self.answered(id)?;
             let _ = call.reply.send(Ok(bytes(result)));
             return None;
         }
@@ -311,7 +349,7 @@ impl Vm {
         }
         let id = envelope.id?;
         let id = id.as_u64().or_else(|| id.as_str()?.parse().ok())?;
-        let call = self.pending.borrow_mut().remove(&id)?;
+        let call = self.answered(id)?;
         let _ = call.reply.send(match (envelope.error, envelope.result) {
             (Some(error), _) => Err(rpc_error(call.method, error)),
             (None, Some(result)) => Ok(bytes(result.get())),

@@ -12,6 +12,7 @@ mod reply;
 mod ring;
 mod socket;
 mod text;
+mod turnstile;
 mod value;
 
 pub use address::Address;
