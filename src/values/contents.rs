@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::node::{Node, Slot};
+use super::node::Node;
 use crate::error::Result;
 use crate::vm::{Kind, Value};
 
@@ -44,13 +44,11 @@ pub async fn call_chain(target: &Rc<Node>, selectors: &[&str]) -> Result<Rc<Node
     Ok(node)
 }
 
-/// The first elements of an iterable. Iterating these collections runs none of the user's code,
-/// as a lookup would through `hashCode` or `compareTo`.
-pub async fn first(iterable: &Rc<Node>, count: u64) -> Result<Vec<Rc<Node>>> {
+/// A list of an iterable's first elements. Iterating these collections runs none of the user's
+/// code, as a lookup would through `hashCode` or `compareTo`.
+pub async fn first(iterable: &Rc<Node>, count: u64) -> Result<Rc<Node>> {
     let taken = call(iterable, "take", &[count]).await?;
-    let list = call(&taken, "toList", &[]).await?;
-    let elements = (0..).zip(list.fetch(0..count).await?.elements);
-    Ok(elements.map(|(at, element)| list.child(Slot::Element(at), element, None)).collect())
+    call(&taken, "toList", &[]).await
 }
 
 async fn call(target: &Node, selector: &str, integers: &[u64]) -> Result<Rc<Node>> {

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use futures_util::FutureExt;
-use futures_util::future::{Either, LocalBoxFuture, Ready, join_all, ready, try_join_all};
+use futures_util::future::{LocalBoxFuture, join_all, ready, try_join_all};
 
 use super::contents::{self, Shape, call_chain};
 use super::literal::{Format, quoted};
@@ -239,8 +239,10 @@ impl Previewer<'_> {
     async fn iterated(&self, shape: Shape) -> Result<String> {
         let column = async |getters: &[&str]| -> Result<Vec<String>> {
             let iterable = call_chain(self.node, getters).await?;
-            let nodes = contents::first(&iterable, self.level.items).await?;
-            Ok(self.nested_nodes(nodes).await)
+            let list = contents::first(&iterable, self.level.items).await?;
+            let elements = list.fetch(0..self.level.items).await?.elements;
+            let of_list = Previewer { node: &list, ..*self };
+            Ok(of_list.nested((0..).map(Slot::Element).zip(&elements)).await)
         };
         let items = if shape == Shape::Map {
             let (keys, values) = tokio::try_join!(column(&["get:keys"]), column(&["get:values"]))?;
@@ -345,32 +347,15 @@ impl Previewer<'_> {
     async fn nested<'v>(&self, items: impl Iterator<Item = (Slot, &'v Value)>) -> Vec<String> {
         let mut opened = 0;
         let previews = items.map(|(slot, value)| {
-            self.inner(value, &mut opened, || self.node.child(slot, value.clone(), None))
+            if value.is_scalar() {
+                let format = Format { no_quotes: false, ..self.format };
+                return ready(brief(value, format, level(self.depth + 1))).left_future();
+            }
+            opened += 1;
+            let depth = if opened <= OPENED_ITEMS { self.depth + 1 } else { LEVELS.len() };
+            at_depth(self.node.child(slot, value.clone(), None), self.format, depth).right_future()
         });
         join_all(previews).await
-    }
-
-    async fn nested_nodes(&self, nodes: Vec<Rc<Node>>) -> Vec<String> {
-        let mut opened = 0;
-        let previews =
-            nodes.into_iter().map(|node| self.inner(&node.value(), &mut opened, || node));
-        join_all(previews).await
-    }
-
-    /// `opened` counts the items so far that have needed a call.
-    fn inner(
-        &self,
-        value: &Value,
-        opened: &mut usize,
-        node: impl FnOnce() -> Rc<Node>,
-    ) -> Either<Ready<String>, LocalBoxFuture<'static, String>> {
-        if value.is_scalar() {
-            let format = Format { no_quotes: false, ..self.format };
-            return ready(brief(value, format, level(self.depth + 1))).left_future();
-        }
-        *opened += 1;
-        let depth = if *opened <= OPENED_ITEMS { self.depth + 1 } else { LEVELS.len() };
-        at_depth(node(), self.format, depth).right_future()
     }
 
     fn collection(&self, open: &str, items: Vec<String>, length: u64, close: &str) -> String {
