@@ -2,6 +2,7 @@
 # Set-up that the other scripts share. Source it.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+PINNED_SDK=3.12.1
 
 fail() {
   echo "$*" >&2
@@ -30,14 +31,31 @@ can_run_pinned_vms() {
   [[ $(uname -sm) =~ ^Linux\ (x86_64|i.86)$ ]]
 }
 
-# Exports DART: as given, else the one on PATH, else the pinned VM.
+# Prints the name of a tool that installs from conda-forge, if there is one.
+conda_tool() {
+  command -v micromamba || command -v mamba || command -v conda
+}
+
+# A full SDK has `dart run`, DDS and the SDK's sources. A bare VM has none of them.
+is_full_sdk() {
+  "$1" --suppress-analytics pub --help >/dev/null 2>&1
+}
+
+# Exports DART: as given, else the one on PATH, else the pinned SDK, else the newest bare VM.
 find_dart() {
+  export DASH__SUPPRESS_ANALYTICS=true
   if [ -n "${DART:-}" ]; then
     DART=$(command -v "$DART") || fail "DART does not name an executable. Correct it, or unset it."
+  elif command -v dart >/dev/null; then
+    DART=$(command -v dart)
+  elif conda_tool >/dev/null; then
+    DART=$("$root/scripts/fetch-dart" "$PINNED_SDK")
   else
-    DART=$(command -v dart || "$root/scripts/fetch-dart")
+    DART=$("$root/scripts/fetch-dart" 3.7.3)
   fi
   export DART
+  is_full_sdk "$DART" ||
+    echo "$DART is a bare VM, which leaves out build hooks, DDS, DevTools, the SDK's files and the official adapter. Install the Dart SDK, micromamba, mamba or conda to have them." >&2
 }
 
 # npm_install FOLDER: installs what its lock file names, unless that is done.

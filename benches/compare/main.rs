@@ -19,6 +19,7 @@ const SLOW_ROUNDS: usize = 7;
 const FALSE_HITS: u32 = 299;
 
 #[derive(Parser)]
+#[command(args_override_self = true)]
 struct Options {
     /// Another adapter to measure, such as "dart debug_adapter"
     #[arg(long, value_name = "COMMAND")]

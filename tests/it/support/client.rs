@@ -32,6 +32,7 @@ impl Client {
     pub fn spawn_with(adjust: impl FnOnce(&mut Command) -> &mut Command) -> Client {
         let temp = tempfile::tempdir().unwrap();
         let mut command = Command::new(env!("CARGO_BIN_EXE_dart-dap"));
+        command.env("DASH__SUPPRESS_ANALYTICS", "true").env("HOME", temp.path());
         command.env("TMPDIR", temp.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
         let mut adapter = adjust(&mut command).spawn().unwrap();
         // No buffer, so that a test which does not read is an editor which does not read.

@@ -16,6 +16,8 @@ macro_rules! on_every_vm {
             use super::*;
             fn check($vm: Vm) $body
             #[test] fn main_vm() { check(Vm::MAIN) }
+            #[test] fn sdk_3_11() { check(Vm::pinned("3.11.6")) }
+            #[test] fn pinned_3_7() { check(Vm::pinned("3.7.3")) }
             #[test] fn pinned_3_4() { check(Vm::pinned("3.4.4")) }
             #[test] fn pinned_3_1() { check(Vm::pinned("3.1.5")) }
             #[test] fn pinned_2_19() { check(Vm::pinned("2.19.6")) }

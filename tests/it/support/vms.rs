@@ -14,7 +14,7 @@ use super::{Json, PATIENCE, json, text};
 pub struct Vm(Option<&'static str>);
 
 impl Vm {
-    /// `$DART`, or else the newest pinned VM.
+    /// `$DART`, or else the pinned SDK.
     pub const MAIN: Vm = Vm(None);
 
     pub fn pinned(version: &'static str) -> Vm {
@@ -24,7 +24,8 @@ impl Vm {
     pub fn path(self) -> PathBuf {
         let given = std::env::var_os("DART").filter(|_| self == Vm::MAIN).map(PathBuf::from);
         let path = given.unwrap_or_else(|| {
-            repository().join(".cache/dart").join(self.0.unwrap_or("3.7.3")).join("dart")
+            let folder = repository().join(".cache/dart").join(self.0.unwrap_or("3.12.1"));
+            folder.join(if folder.join("bin").is_dir() { "bin/dart" } else { "dart" })
         });
         assert!(path.is_file(), "{} is missing: run the tests with scripts/test", path.display());
         path
