@@ -2,13 +2,10 @@
 
 use std::collections::HashSet;
 
-use serde::Deserialize;
-use serde_json::json;
-
 use crate::dap::SetExceptionBreakpointsArguments;
 use crate::error::{Result, bail};
 use crate::sources::{Program, is_name_char};
-use crate::vm::{ClassRef, PauseMode, Value};
+use crate::vm::{PauseMode, Value, rpc};
 
 #[derive(Clone)]
 pub struct ExceptionFilters {
@@ -92,14 +89,10 @@ impl ExceptionFilters {
 
 /// Those of `names` that no class of the program has, and so match nothing.
 pub async fn unknown_types(program: &Program, mut names: Vec<String>) -> Vec<String> {
-    #[derive(Deserialize)]
-    struct ClassList {
-        classes: Vec<ClassRef>,
-    }
     if names.is_empty() {
         return names;
     }
-    let Ok(list) = program.isolate.call::<ClassList>("getClassList", json!({})).await else {
+    let Ok(list) = program.isolate.call(rpc::GetClassList {}).await else {
         return Vec::new();
     };
     names.retain(|name| !list.classes.iter().any(|class| class.name == *name));

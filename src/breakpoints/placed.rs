@@ -4,14 +4,13 @@ use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
 use std::rc::Rc;
 
 use futures_util::future::join_all;
-use serde_json::json;
 
 use super::locations::first_line_with_code;
 use super::wanted::Status;
 use super::{Breakpoints, Place, Wanted, find_functions};
 use crate::error::{Error, Result, bail};
 use crate::sources::{Origin, Program, SourceKey};
-use crate::vm::{self, Event, ScriptRef};
+use crate::vm::{self, Event, ScriptRef, rpc};
 
 pub struct Placed {
     thread: u64,
@@ -40,8 +39,14 @@ struct VmCopy {
 
 impl Placed {
     pub fn new(thread: u64, program: Rc<Program>, breakpoints: Rc<Breakpoints>) -> Placed {
-        let (generation, entries, recently_removed) = Default::default();
-        Placed { thread, program, breakpoints, generation, entries, recently_removed }
+        Placed {
+            thread,
+            program,
+            breakpoints,
+            generation: 0,
+            entries: BTreeMap::new(),
+            recently_removed: VecDeque::new(),
+        }
     }
 
     /// Makes the isolate's breakpoints those that are wanted.
@@ -82,7 +87,7 @@ impl Placed {
         join_all(
             uncompiled
                 .iter()
-                .map(|id| self.program.isolate.source_report("PossibleBreakpoints", id)),
+                .map(|id| self.program.isolate.source_report(rpc::Report::PossibleBreakpoints, id)),
         )
         .await;
     }
@@ -102,7 +107,7 @@ impl Placed {
             unused.remove(&copy.breakpoint.id);
         }
         let remove =
-            |id| self.program.isolate.command("removeBreakpoint", json!({ "breakpointId": id }));
+            |id: &String| self.program.isolate.command(rpc::RemoveBreakpoint { breakpoint_id: id });
         let removals = join_all(unused.iter().map(remove));
         self.recently_removed.extend(unused);
         self.recently_removed.drain(..self.recently_removed.len().saturating_sub(REMEMBERED));
@@ -189,9 +194,8 @@ impl Placed {
             Place::Function(name) => {
                 let functions = find_functions(&self.program, name).await?;
                 join_all(functions.into_iter().map(async |(library, function)| {
-                    let params = json!({ "functionId": function.id });
-                    let breakpoint =
-                        self.program.isolate.call("addBreakpointAtEntry", params).await?;
+                    let at_entry = rpc::AddBreakpointAtEntry { function_id: &function.id };
+                    let breakpoint = self.program.isolate.call(at_entry).await?;
                     let is_foreign = self.program.locator.origin(&library.uri) != Origin::User;
                     Ok(VmCopy { breakpoint, foreign_library: is_foreign.then_some(library.id) })
                 }))
@@ -206,26 +210,29 @@ impl Placed {
 
     async fn at_line(&self, script: &ScriptRef, line: u32, column: Option<u32>) -> Result<VmCopy> {
         let (isolate, locator) = (&self.program.isolate, &self.program.locator);
-        let mut params = json!({ "line": line, "column": column });
-        let (method, key, value) = match locator.key(&script.uri) {
-            SourceKey::File(_) => ("addBreakpointWithScriptUri", "scriptUri", &script.uri),
+        let add = |line, column| match locator.key(&script.uri) {
+            SourceKey::File(_) => isolate.call(rpc::AddBreakpointWithScriptUri {
+                script_uri: &script.uri,
+                line,
+                column,
+            }),
             // The editor shows the text that the VM gave for this very script.
-            SourceKey::Uri(_) => ("addBreakpoint", "scriptId", &script.id),
+            SourceKey::Uri(_) => {
+                isolate.call(rpc::AddBreakpoint { script_id: &script.id, line, column })
+            }
         };
-        params[key] = json!(value);
         let foreign_library = match locator.origin(&script.uri) {
             Origin::User => None,
             _ => Some(self.program.script(&script.id).await?.library.id.clone()),
         };
-        let mut outcome = isolate.call(method, params.clone()).await;
+        let mut outcome = add(line, column).await;
         let is_refused = |error: &vm::Error| error.has_code(vm::Error::CANNOT_ADD_BREAKPOINT);
         if outcome.as_ref().is_err_and(is_refused) {
             let Some(found) = first_line_with_code(&self.program, &script.id, line).await? else {
                 bail!("There is no code to stop at here. Move the breakpoint to a statement.");
             };
             // Older VMs move a breakpoint off a blank line by themselves.
-            (params["line"], params["column"]) = (json!(found), json!(null));
-            outcome = isolate.call(method, params).await;
+            outcome = add(found, None).await;
         }
         match outcome {
             Ok(breakpoint) => Ok(VmCopy { breakpoint, foreign_library }),

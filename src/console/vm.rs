@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use serde_json::{Value as Json, json};
 
 use super::table::{Table, facts};
 use super::{Answer, Call, switch};
 use crate::error::Result;
 use crate::insight::units;
 use crate::isolates::Thread;
+use crate::vm::rpc;
 
 pub async fn about(call: Call) -> Result<Answer> {
     let vm = call.host.target()?.vm;
@@ -39,11 +39,7 @@ async fn isolate_row(thread: &Thread) -> [String; 6] {
     const PATIENCE: Duration = Duration::from_secs(1);
     let isolate = &thread.program.isolate;
     let asked = async {
-        tokio::join!(
-            isolate.info(),
-            isolate.call::<Json>("getMemoryUsage", json!({})),
-            isolate.stack(Some(1))
-        )
+        tokio::join!(isolate.info(), isolate.call(rpc::GetMemoryUsage {}), isolate.stack(Some(1)))
     };
     let [state, heap, ports, messages] = match tokio::time::timeout(PATIENCE, asked).await {
         Err(_) => [Some("blocked in a system call".to_owned()), None, None, None],
@@ -58,7 +54,7 @@ async fn isolate_row(thread: &Thread) -> [String; 6] {
                 }
                 .to_owned(),
             ),
-            memory.ok().and_then(|memory| memory["heapUsage"].as_i64()).map(units::bytes),
+            memory.ok().map(|memory| units::bytes(memory.heap_usage)),
             info.ok().map(|info| info.live_ports.to_string()),
             stack.ok().map(|stack| stack.messages.len().to_string()),
         ],
@@ -69,7 +65,7 @@ async fn isolate_row(thread: &Thread) -> [String; 6] {
 
 pub async fn flags(call: Call) -> Result<Answer> {
     let filter = call.argument().trim_start_matches('-').replace('-', "_").to_lowercase();
-    let mut flags = call.host.target()?.vm.flags().await?;
+    let mut flags = call.host.target()?.vm.call(rpc::GetFlagList {}).await?.flags;
     flags
         .retain(|flag| if filter.is_empty() { flag.modified } else { flag.name.contains(&filter) });
     if flags.is_empty() {
@@ -85,10 +81,10 @@ pub async fn name(call: Call) -> Result<Answer> {
         && !name.is_empty()
     {
         // The VM's own event announces it.
-        call.host.target()?.vm.command("setVMName", json!({ "name": name })).await?;
+        call.host.target()?.vm.command(rpc::SetVmName { name }).await?;
         return Ok("".into());
     }
-    call.scope().await?.stop.program.isolate.command("setName", json!({ "name": name })).await?;
+    call.scope().await?.stop.program.isolate.command(rpc::SetName { name }).await?;
     Ok(format!("The isolate is now named {name}.").into())
 }
 

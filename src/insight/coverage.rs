@@ -8,7 +8,7 @@ use futures_util::future::try_join_all;
 
 use crate::error::Result;
 use crate::sources::Program;
-use crate::vm::ScriptRef;
+use crate::vm::{ScriptRef, rpc};
 
 #[derive(Default)]
 pub struct Collector {
@@ -112,7 +112,7 @@ fn write_record(text: &mut String, path: &str, file: &FileCoverage) -> std::fmt:
 
 async fn script_coverage(program: &Program, script: &ScriptRef) -> Result<FileCoverage> {
     let (report, text) = tokio::try_join!(
-        program.isolate.source_report("Coverage", &script.id),
+        program.isolate.source_report(rpc::Report::Coverage, &script.id),
         program.script(&script.id)
     )?;
     let library = program.library(&text.library.id).await?;

@@ -6,13 +6,13 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
-use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
 use crate::error::{Result, bail, error};
 use crate::isolates::{Thread, Threads};
 use crate::sources::Program;
-use crate::vm::{FunctionRef, Vm};
+use crate::vm::Vm;
+use crate::vm::rpc::{self, CpuSamples, SampledFunction};
 
 /// The buffer holds 15 s of deep stacks at the least.
 pub const POLL_EVERY: Duration = Duration::from_secs(2);
@@ -58,28 +58,6 @@ struct Track {
     samples: Vec<(usize, i64)>,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct Samples {
-    sample_period: i64,
-    functions: Vec<SampledFunction>,
-    samples: Vec<Sample>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct SampledFunction {
-    function: FunctionRef,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Sample {
-    timestamp: i64,
-    stack: Vec<usize>,
-    truncated: bool,
-}
-
 impl Profiler {
     pub fn is_running(&self) -> bool {
         self.0.borrow().is_some()
@@ -89,10 +67,9 @@ impl Profiler {
         if self.is_running() {
             bail!("A profile is already being recorded. End it with `:profile stop`.");
         }
-        let now: Json = vm.call("getVMTimelineMicros", json!({})).await?;
+        let started = vm.call(rpc::GetVmTimelineMicros {}).await?.timestamp;
         let was_on_before = vm.is_flag_on("profiler").await?;
         vm.set_flag("profiler", "true").await?;
-        let started = now["timestamp"].as_i64().unwrap_or_default();
         self.0.replace(Some(Profile { started, was_on_before, file, ..Profile::default() }));
         Ok(())
     }
@@ -153,8 +130,8 @@ impl Profiler {
             .map(|p| (p.started, p.tracks.get(&thread.id).and_then(|track| track.newest)));
         let Some((started, newest)) = state else { return };
         let origin = newest.map_or(started, |newest| newest - OVERLAP_MICROS);
-        let params = json!({ "timeOriginMicros": origin, "timeExtentMicros": 1_i64 << 52 });
-        let fetched = thread.program.isolate.call::<Samples>("getCpuSamples", params).await;
+        let since = rpc::GetCpuSamples { time_origin_micros: origin, time_extent_micros: 1 << 52 };
+        let fetched = thread.program.isolate.call(since).await;
 
         let mut profile = self.0.borrow_mut();
         let Some(profile) = profile.as_mut().filter(|profile| profile.started == started) else {
@@ -181,7 +158,7 @@ impl Profiler {
 }
 
 impl Profile {
-    fn add(&mut self, thread: u64, name: &str, program: &Program, mut fetched: Samples) {
+    fn add(&mut self, thread: u64, name: &str, program: &Program, mut fetched: CpuSamples) {
         let label = |name: String| Function { name, file: String::new(), line: None };
         let root = self.function(label(format!("(isolate {name})")));
         let mut numbers = HashMap::new();

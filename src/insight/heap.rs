@@ -4,16 +4,13 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
-use serde::Deserialize;
-use serde::de::IgnoredAny;
-use serde_json::json;
-
 use crate::error::{Result, bail};
 use crate::isolates::Threads;
 use crate::sources::{Origin, Program};
 use crate::stack::Stop;
 use crate::values::Node;
-use crate::vm::{ClassRef, Feature, Target, Value};
+use crate::vm::rpc::{self, ClassStats};
+use crate::vm::{ClassRef, Feature, Target};
 
 #[derive(Default)]
 pub struct Census {
@@ -37,21 +34,9 @@ pub struct ClassCount {
     pub before: Option<Count>,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct ClassStats {
-    class: ClassRef,
-    instances_current: Option<i64>,
-    bytes_current: i64,
-}
-
 async fn class_stats(program: &Program, collects_garbage: bool) -> Result<Vec<ClassStats>> {
-    #[derive(Deserialize)]
-    struct Profile {
-        members: Vec<ClassStats>,
-    }
-    let params = json!({ "gc": collects_garbage.then_some(true) });
-    Ok(program.isolate.call::<Profile>("getAllocationProfile", params).await?.members)
+    let profile = rpc::GetAllocationProfile { gc: collects_garbage.then_some(true) };
+    Ok(program.isolate.call(profile).await?.members)
 }
 
 impl Census {
@@ -107,7 +92,7 @@ async fn release_ids(program: &Program) -> Result<()> {
         .keep(&program.isolate.evaluate(Target::Object(&core.id), &expression, &[]).await?);
     for _ in 0..8 {
         program.isolate.spend(IDS_PER_CALL).await;
-        program.isolate.call::<IgnoredAny>("getObject", json!({ "objectId": filler.id() })).await?;
+        program.isolate.command(rpc::GetObject::<rpc::Done>::whole(&filler.id())).await?;
     }
     Ok(())
 }
@@ -118,12 +103,6 @@ pub async fn instances(
     class_name: &str,
     limit: usize,
 ) -> Result<(Vec<Rc<Node>>, u64)> {
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct InstanceSet {
-        total_count: u64,
-        instances: Vec<Value>,
-    }
     if let Some((class, _)) = class_name.split_once('<') {
         bail!("The VM counts by class alone. Leave out the type arguments: `:instances {class}`.");
     }
@@ -143,11 +122,13 @@ pub async fn instances(
     let (mut nodes, mut total) = (Vec::new(), 0);
     for class in classes {
         program.isolate.spend(limit as u64).await;
-        let params = json!({
-            "objectId": class.id, "limit": limit.saturating_sub(nodes.len()),
-            "includeSubclasses": true, "includeImplementers": true,
-        });
-        let found: InstanceSet = program.isolate.call("getInstances", params).await?;
+        let query = rpc::GetInstances {
+            object_id: &class.id,
+            limit: limit.saturating_sub(nodes.len()),
+            include_subclasses: true,
+            include_implementers: true,
+        };
+        let found = program.isolate.call(query).await?;
         total += found.total_count;
         nodes.extend(found.instances.into_iter().map(|value| Node::kept(stop, value, None)));
     }

@@ -6,7 +6,6 @@ use std::rc::Rc;
 
 use futures_util::future::join_all;
 use serde::Deserialize;
-use serde_json::{Value as Json, json};
 
 use super::http::Exchange;
 pub use super::io_source::Recorder;
@@ -14,7 +13,7 @@ use super::io_source::{Resource, Source};
 use super::units;
 use crate::error::{Result, bail};
 use crate::isolates::{Thread, Threads};
-use crate::vm::Vm;
+use crate::vm::{Vm, rpc};
 
 const MOST_REQUESTS: usize = 10_000;
 /// Of the bodies that are saved from isolates as they end.
@@ -115,12 +114,8 @@ pub struct Clock(i64);
 
 impl Clock {
     pub async fn read(vm: &Vm) -> Clock {
-        let now: Json = vm.call("getVMTimelineMicros", json!({})).await.unwrap_or_default();
-        Clock(
-            now["timestamp"]
-                .as_i64()
-                .map_or(0, |monotonic| units::now_micros().saturating_sub(monotonic)),
-        )
+        let now = vm.call(rpc::GetVmTimelineMicros {}).await;
+        Clock(now.map_or(0, |monotonic| units::now_micros().saturating_sub(monotonic.timestamp)))
     }
 
     pub fn since_epoch(self, micros: i64) -> i64 {
@@ -320,7 +315,7 @@ mod tests {
 
     #[test]
     fn a_socket_that_ended_before_it_began_is_open() {
-        let times = json!({ "startTime": 5, "endTime": 4, "lastReadTime": 3, "lastWriteTime": 6 });
+        let times = serde_json::json!({ "startTime": 5, "endTime": 4, "lastReadTime": 3, "lastWriteTime": 6 });
         let mut socket: Socket = serde_json::from_value(times).unwrap();
         socket.forget_predecessor();
         assert_eq!(

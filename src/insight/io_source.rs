@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use futures_util::future::try_join_all;
 use serde::de::DeserializeOwned;
-use serde_json::{Value as Json, json};
+use serde_json::Value as Json;
 
 use super::http::Exchange;
 use crate::error::{Result, bail, error};
 use crate::isolates::Thread;
 use crate::values::quoted;
+use crate::vm::rpc::dart_io;
 use crate::vm::{self, Target, parse_json};
 
 /// An event loop that takes longer than this is taken to be busy.
@@ -46,42 +47,46 @@ impl<'a> Source<'a> {
     }
 
     pub async fn switch(&self, recorder: Recorder, on: bool) -> Result<()> {
-        let (current, old, statement) = match (recorder, on) {
-            (Recorder::Http, _) => (
-                "httpEnableTimelineLogging",
-                "setHttpEnableTimelineLogging",
-                format!("HttpClient.enableTimelineLogging = {on}"),
-            ),
-            (Recorder::Sockets, true) => (
-                "socketProfilingEnabled",
-                "startSocketProfiling",
-                "_SocketProfile.start()".to_owned(),
-            ),
-            (Recorder::Sockets, false) => (
-                "socketProfilingEnabled",
-                "pauseSocketProfiling",
-                "_SocketProfile.pause()".to_owned(),
-            ),
+        let statement = match (recorder, on) {
+            (Recorder::Http, _) => format!("HttpClient.enableTimelineLogging = {on}"),
+            (Recorder::Sockets, true) => "_SocketProfile.start()".to_owned(),
+            (Recorder::Sockets, false) => "_SocketProfile.pause()".to_owned(),
         };
+        let isolate = self.isolate();
         let public = async {
-            match self.extension::<Json>(current, json!({ "enabled": on })).await {
-                Err(vm::Error::Unsupported(_)) => {
-                    self.extension(old, json!({ "enable": on })).await
+            let current = match recorder {
+                Recorder::Http => isolate.call(dart_io::HttpEnableTimelineLogging { enabled: on }),
+                Recorder::Sockets => isolate.call(dart_io::SocketProfilingEnabled { enabled: on }),
+            };
+            let old = match (current.await, recorder) {
+                (Err(vm::Error::Unsupported(_)), Recorder::Http) => {
+                    isolate.call(dart_io::SetHttpEnableTimelineLogging { enable: on })
                 }
-                outcome => outcome,
-            }
+                (Err(vm::Error::Unsupported(_)), _) if on => {
+                    isolate.call(dart_io::StartSocketProfiling {})
+                }
+                (Err(vm::Error::Unsupported(_)), _) => {
+                    isolate.call(dart_io::PauseSocketProfiling {})
+                }
+                (outcome, _) => return outcome,
+            };
+            old.await
         };
-        self.ask(public, "dart:io", &effect(&statement)).await.map(drop)
+        self.ask::<Json>(public, "dart:io", &effect(&statement)).await.map(drop)
     }
 
     pub async fn clear(&self, recorder: Recorder) -> Result<()> {
-        let (method, library, statement) = match recorder {
-            Recorder::Http => ("clearHttpProfile", "dart:_http", "HttpProfiler.clear()"),
-            Recorder::Sockets => ("clearSocketProfile", "dart:io", "_SocketProfile.clear()"),
+        let (library, statement) = match recorder {
+            Recorder::Http => ("dart:_http", "HttpProfiler.clear()"),
+            Recorder::Sockets => ("dart:io", "_SocketProfile.clear()"),
         };
-        self.ask(self.extension::<Json>(method, json!({})), library, &effect(statement))
-            .await
-            .map(drop)
+        let public = async {
+            match recorder {
+                Recorder::Http => self.isolate().call(dart_io::ClearHttpProfile {}).await,
+                Recorder::Sockets => self.isolate().call(dart_io::ClearSocketProfile {}).await,
+            }
+        };
+        self.ask::<Json>(public, library, &effect(statement)).await.map(drop)
     }
 
     /// The requests that changed at or after `since`, and the value to pass next time.
@@ -96,7 +101,8 @@ impl<'a> Source<'a> {
              'requests': [for (final e in HttpProfiler._profile.values) if (e.lastUpdateTime >= {since}) \
              {{...e.toJson(ref: true), 'responseSize': e.responseBody.length}}]}})"
         );
-        let public = self.extension("getHttpProfile", json!({ "updatedSince": since }));
+        let public =
+            async { self.isolate().call(dart_io::GetHttpProfile { updated_since: since }).await };
         let profile: Profile = self.ask(public, "dart:_http", &private).await?;
         Ok((profile.requests, profile.timestamp))
     }
@@ -107,12 +113,8 @@ impl<'a> Source<'a> {
             "json.encode(HttpProfiler._profile.values.firstWhere((e) => e.id.toString() == {}).toJson(ref: false))",
             quoted(&text.encode_utf16().collect::<Vec<_>>())
         );
-        self.ask(
-            self.extension("getHttpProfileRequest", json!({ "id": id })),
-            "dart:_http",
-            &private,
-        )
-        .await
+        let public = async { self.isolate().call(dart_io::GetHttpProfileRequest { id }).await };
+        self.ask(public, "dart:_http", &private).await
     }
 
     pub async fn sockets<T: DeserializeOwned>(&self) -> Result<Vec<T>> {
@@ -120,31 +122,32 @@ impl<'a> Source<'a> {
         struct Profile<T> {
             sockets: Vec<T>,
         }
-        let public = self.extension::<Profile<T>>("getSocketProfile", json!({}));
-        Ok(self.ask(public, "dart:io", "_SocketProfile.toJson()").await?.sockets)
+        let public = async { self.isolate().call(dart_io::GetSocketProfile {}).await };
+        Ok(self.ask::<Profile<T>>(public, "dart:io", "_SocketProfile.toJson()").await?.sockets)
     }
 
     pub async fn resources<T: DeserializeOwned>(&self, resource: Resource) -> Result<Vec<T>> {
-        let (list, key, by_id, table) = match resource {
-            Resource::Files => {
-                ("getOpenFiles", "files", "getOpenFileById", "_FileResourceInfo.openFiles")
-            }
-            Resource::Processes => (
-                "getSpawnedProcesses",
-                "processes",
-                "getSpawnedProcessById",
-                "_SpawnedProcessResourceInfo.startedProcesses",
-            ),
+        let (key, table) = match resource {
+            Resource::Files => ("files", "_FileResourceInfo.openFiles"),
+            Resource::Processes => ("processes", "_SpawnedProcessResourceInfo.startedProcesses"),
         };
+        let isolate = self.isolate();
         let public = async {
-            let listed: Json = match self.extension(list, json!({})).await {
+            let listed = match resource {
+                Resource::Files => isolate.call(dart_io::GetOpenFiles {}),
+                Resource::Processes => isolate.call(dart_io::GetSpawnedProcesses {}),
+            };
+            let listed = match listed.await {
                 // These are registered only once the program has had a file or a process.
-                Err(vm::Error::Unsupported(_)) => return Ok(Vec::new()),
+                Err(vm::Error::Unsupported(_)) => Json::Null,
                 listed => listed?,
             };
-            let entries = listed[key].as_array().into_iter().flatten();
-            try_join_all(entries.map(|entry| self.extension(by_id, json!({ "id": entry["id"] }))))
-                .await
+            let ids = listed[key].as_array().into_iter().flatten().map(|entry| &entry["id"]);
+            let details = ids.map(|id| match resource {
+                Resource::Files => isolate.call(dart_io::GetOpenFileById { id }),
+                Resource::Processes => isolate.call(dart_io::GetSpawnedProcessById { id }),
+            });
+            try_join_all(details).await.map(Json::Array)
         };
         self.ask(
             public,
@@ -154,21 +157,24 @@ impl<'a> Source<'a> {
         .await
     }
 
-    async fn extension<T: DeserializeOwned>(&self, name: &str, params: Json) -> vm::Result<T> {
-        self.thread.program.isolate.call(&format!("ext.dart.io.{name}"), params).await
+    fn isolate(&self) -> &vm::Isolate {
+        &self.thread.program.isolate
     }
 
     /// `private` must evaluate to a string of JSON.
     async fn ask<T: DeserializeOwned>(
         &self,
-        public: impl Future<Output = vm::Result<T>>,
+        public: impl Future<Output = vm::Result<Json>>,
         library: &str,
         private: &str,
     ) -> Result<T> {
         if !self.is_paused {
             match tokio::time::timeout(EVENT_LOOP_PATIENCE, public).await {
                 Ok(Err(vm::Error::Unsupported(_))) | Err(_) => {}
-                Ok(outcome) => return Ok(outcome?),
+                Ok(record) => {
+                    return serde_json::from_value(record?)
+                        .map_err(|cause| error!("Cannot read a record of dart:io: {cause}."));
+                }
             }
         }
         let (program, unreadable) = (

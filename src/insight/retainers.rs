@@ -2,13 +2,12 @@
 
 use std::rc::Rc;
 
-use serde::Deserialize;
-use serde_json::{Value as Json, json};
+use serde_json::Value as Json;
 
 use crate::error::{Result, bail};
 use crate::stack::locals;
 use crate::values::{Format, Node, preview};
-use crate::vm::{self, Field, Target, Value};
+use crate::vm::{self, Field, Target, Value, rpc};
 
 /// One step from an object to what holds it.
 pub struct Retainer {
@@ -25,22 +24,6 @@ pub struct RetainingPath {
 
 pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
     const LONGEST: usize = 100;
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Path {
-        length: usize,
-        gc_root_type: Option<String>,
-        elements: Vec<Element>,
-    }
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Element {
-        value: Box<serde_json::value::RawValue>,
-        #[serde(default)]
-        parent_field: Json,
-        parent_list_index: Option<i64>,
-        parent_map_key: Option<Value>,
-    }
     let (stop, value) = (&node.stop, node.value());
     if !value.is_instance()
         || (value.is_scalar() && value.kind != vm::Kind::String)
@@ -48,10 +31,11 @@ pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
     {
         bail!("That is not an object on the heap, so nothing retains it.");
     }
-    let params = json!({ "targetId": node.live_id().await?, "limit": LONGEST });
+    let target_id = &node.live_id().await?;
     stop.program.isolate.spend(2 * LONGEST as u64).await;
     stop.program.isolate.release_anchor().await;
-    let path: Path = stop.program.isolate.call("getRetainingPath", params).await?;
+    let path =
+        stop.program.isolate.call(rpc::GetRetainingPath { target_id, limit: LONGEST }).await?;
     if path.elements.is_empty() {
         return Ok(RetainingPath { steps: Vec::new(), root: None });
     }

@@ -3,11 +3,11 @@
 use std::cell::RefCell;
 use std::collections::HashSet;
 
-use serde_json::{Value as Json, json};
+use serde_json::Value as Json;
 
 use super::units;
 use crate::error::Result;
-use crate::vm::{Event, EventKind, Vm};
+use crate::vm::{Event, EventKind, Vm, rpc};
 
 #[derive(Default)]
 pub struct Printed(RefCell<HashSet<&'static str>>);
@@ -15,12 +15,10 @@ pub struct Printed(RefCell<HashSet<&'static str>>);
 impl Printed {
     pub async fn switch(&self, vm: &Vm, stream: &'static str, on: bool) -> Result<()> {
         if stream == "Timeline" {
-            let mut flags: Json = vm.call("getVMTimelineFlags", json!({})).await?;
-            let mut recorded: Vec<String> =
-                serde_json::from_value(flags["recordedStreams"].take()).unwrap_or_default();
+            let mut recorded = vm.call(rpc::GetVmTimelineFlags {}).await?.recorded_streams;
             recorded.retain(|name| name != "Dart");
             recorded.extend(on.then(|| "Dart".to_owned()));
-            vm.command("setVMTimelineFlags", json!({ "recordedStreams": recorded })).await?;
+            vm.command(rpc::SetVmTimelineFlags { recorded_streams: recorded }).await?;
             self.flush_timeline(vm);
         }
         if on {
@@ -38,12 +36,7 @@ impl Printed {
     /// The VM sends timeline events in blocks of 64; reading the timeline sends the unfinished one.
     pub fn flush_timeline(&self, vm: &Vm) {
         if self.0.borrow().contains("Timeline") {
-            drop(
-                vm.command(
-                    "getVMTimeline",
-                    json!({ "timeOriginMicros": 0, "timeExtentMicros": 0 }),
-                ),
-            );
+            drop(vm.command(rpc::GetVmTimeline { time_origin_micros: 0, time_extent_micros: 0 }));
         }
     }
 

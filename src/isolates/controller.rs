@@ -20,7 +20,7 @@ use crate::output::Output;
 use crate::sources::Locator;
 use crate::stack::Stop;
 use crate::values::Inspector;
-use crate::vm::{self, Event, EventKind, PauseMode, Step};
+use crate::vm::{self, Event, EventKind, PauseMode, Step, rpc};
 
 pub struct Services {
     pub editor: Editor,
@@ -337,7 +337,7 @@ impl Controller {
         let isolate = &self.thread.program.isolate;
         let outcome = isolate.resume(step).await;
         if self.needs_kill {
-            drop(isolate.command("kill", json!({})));
+            drop(isolate.command(rpc::Kill {}));
         }
         match outcome {
             Err(error) if error.has_code(vm::Error::MUST_BE_PAUSED) || error.is_gone() => Ok(()),
@@ -351,7 +351,7 @@ impl Controller {
             let isolate = &self.thread.program.isolate;
             isolate.responds().await?;
             *wants_pause = true;
-            isolate.command("pause", json!({})).await?;
+            isolate.command(rpc::Pause {}).await?;
         }
         Ok(())
     }
@@ -363,8 +363,9 @@ impl Controller {
         let program = &self.thread.program;
         let stepper = Stepper::reentering(program, &*stop.frame(index + 1).await?).await;
         self.open_libraries(true).await?;
-        let rewind =
-            program.isolate.command("resume", json!({ "step": "Rewind", "frameIndex": index + 1 }));
+        let rewind = program
+            .isolate
+            .command(rpc::Resume { step: Some(Step::Rewind), frame_index: Some(index + 1) });
         if let Err(cause) = rewind.await {
             bail!("The VM cannot restart this frame: {cause}");
         }

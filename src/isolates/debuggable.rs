@@ -3,11 +3,10 @@
 use std::collections::HashSet;
 
 use futures_util::future::join_all;
-use serde_json::json;
 
 use crate::config::Settings;
 use crate::sources::{Origin, Program};
-use crate::vm;
+use crate::vm::{self, rpc};
 
 pub fn is_steppable(settings: Settings, origin: Origin) -> bool {
     match origin {
@@ -57,12 +56,6 @@ pub fn restore(program: &Program) -> impl Future<Output = ()> + use<> {
     async move { drop(calls.await) }
 }
 
-fn set(
-    program: &Program,
-    id: &str,
-    is_debuggable: bool,
-) -> impl Future<Output = vm::Result<()>> + use<> {
-    program
-        .isolate
-        .command("setLibraryDebuggable", json!({ "libraryId": id, "isDebuggable": is_debuggable }))
+fn set(program: &Program, library_id: &str, is_debuggable: bool) -> vm::Reply<()> {
+    program.isolate.command(rpc::SetLibraryDebuggable { library_id, is_debuggable })
 }

@@ -2,11 +2,9 @@
 //!
 //! `exit()` ends the VM with no pause, which would cut off the last `log()` and the coverage.
 
-use serde_json::json;
-
 use crate::error::Result;
 use crate::sources::Program;
-use crate::vm::Breakpoint;
+use crate::vm::rpc;
 
 pub struct ExitHook {
     pub library_id: String,
@@ -31,8 +29,8 @@ impl ExitHook {
         let Some(exit) = library.functions.iter().find(|function| function.name == "exit") else {
             return Ok(None);
         };
-        let breakpoint: Breakpoint =
-            program.isolate.call("addBreakpointAtEntry", json!({ "functionId": exit.id })).await?;
+        let breakpoint =
+            program.isolate.call(rpc::AddBreakpointAtEntry { function_id: &exit.id }).await?;
         Ok(Some(ExitHook { library_id: io.id.clone(), breakpoint_id: breakpoint.id }))
     }
 }

@@ -13,7 +13,7 @@ use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::{Error, Result};
 use crate::stack::Stop;
 use crate::values::{Format, Node, preview};
-use crate::vm::{self, Event, EventKind, Feature, Step};
+use crate::vm::{self, Event, EventKind, Feature, Step, rpc};
 
 /// An isolate that takes this long to answer is blocked, and must not hold up `exit()`.
 const BLOCKED: Duration = Duration::from_millis(500);
@@ -110,7 +110,7 @@ impl Controller {
 
     async fn release(&self) -> Result<()> {
         if self.services().policy.shares_control.get() {
-            match self.thread.program.isolate.command("readyToResume", json!({})).await {
+            match self.thread.program.isolate.command(rpc::ReadyToResume {}).await {
                 // Older versions of DDS take `resume` as this client's approval.
                 Err(vm::Error::Unsupported(_)) => {}
                 outcome => return Ok(outcome?),

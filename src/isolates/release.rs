@@ -2,11 +2,9 @@
 
 use std::time::Duration;
 
-use serde_json::json;
-
 use super::controller::{Command, Controller, State};
 use super::debuggable;
-use crate::vm::{self, EventKind, PauseMode};
+use crate::vm::{self, EventKind, PauseMode, rpc};
 
 /// How long work in progress, or a blocked isolate, may hold up a detach.
 pub const DETACH_GRACE: Duration = Duration::from_millis(300);
@@ -17,9 +15,7 @@ impl Controller {
         let isolate = &program.isolate;
         let (removals, libraries) = (self.placed.remove_all(), debuggable::restore(&program));
         if let Some(hook) = self.exit_hook.take() {
-            drop(
-                isolate.command("removeBreakpoint", json!({ "breakpointId": hook.breakpoint_id })),
-            );
+            drop(isolate.command(rpc::RemoveBreakpoint { breakpoint_id: &hook.breakpoint_id }));
         }
         let mode = isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before);
         let undone = async { tokio::join!(mode, removals, libraries) };
@@ -43,7 +39,7 @@ impl Controller {
         let _ = undone.await;
         // A step that is under way would pause the program later; only a pause calls it off.
         if will_pause {
-            drop(isolate.command("pause", json!({})));
+            drop(isolate.command(rpc::Pause {}));
             if isolate.info().await.is_ok_and(|info| !info.pause_event.kind.is_pause()) {
                 self.await_event(EventKind::is_pause).await;
             }

@@ -15,7 +15,7 @@ use crate::dap::{
 };
 use crate::error::{Result, bail};
 use crate::isolates::{self, Command};
-use crate::vm::Step;
+use crate::vm::{Step, rpc};
 
 /// An isolate in a system call answers late. Then the response says "pending", and events follow.
 pub const PLACING: Duration = Duration::from_secs(1);
@@ -153,7 +153,7 @@ impl Session {
             .map(|id| self.thread(id))
             .collect::<Result<_>>()?;
         for thread in threads {
-            match thread.program.isolate.command("kill", json!({})).await {
+            match thread.program.isolate.command(rpc::Kill {}).await {
                 Err(error) if !error.is_gone() => return Err(error.into()),
                 _ => {}
             }
@@ -192,8 +192,10 @@ impl Session {
 
     pub(super) async fn call_service(&self, arguments: CallServiceArguments) -> Result<Body> {
         let debuggee = self.debuggee()?;
-        let result: Json =
-            debuggee.vm.call_verbatim(&arguments.method, arguments.params.into()).await?;
+        let result: Json = debuggee
+            .vm
+            .call_verbatim(rpc::Verbatim { method: arguments.method, params: arguments.params })
+            .await?;
         // The call may have changed anything.
         debuggee.threads.forget_values();
         body(result)

@@ -1,7 +1,6 @@
 //! A connected VM: what is set up on it, and taken down again.
 
-use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::cell::Cell;
 use std::rc::Rc;
 
 use futures_util::future::join_all;
@@ -17,7 +16,7 @@ use crate::error::Result;
 use crate::insight::Insight;
 use crate::insight::io::Recorder;
 use crate::isolates::{Policy, Services, Threads};
-use crate::vm::{self, Address, Target as Evaluated, Vm};
+use crate::vm::{self, Address, Target as Evaluated, Vm, rpc};
 
 const PAUSE_ON_START: &str = "pause_isolates_on_start";
 
@@ -25,8 +24,6 @@ pub struct Debuggee {
     pub vm: Rc<Vm>,
     pub threads: Rc<Threads>,
     pub insight: Rc<Insight>,
-    /// The methods under which other clients, such as Flutter's tool, offer their services.
-    pub services: RefCell<HashMap<String, String>>,
     /// Once set, a slow editor no longer holds up the VM's events.
     pub is_parting: Cell<bool>,
     /// Cancelled when the connection has closed and its last event is handled.
@@ -63,12 +60,11 @@ impl Debuggee {
             },
         };
         let threads = Threads::new(vm.clone(), services, session.last_thread_id.clone());
-        let (services, is_parting, closed, reloading, has_set_pause_on_start) = Default::default();
+        let (is_parting, closed, reloading, has_set_pause_on_start) = Default::default();
         let debuggee = Rc::new(Debuggee {
             vm,
             threads,
             insight,
-            services,
             is_parting,
             closed,
             reloading,
@@ -99,21 +95,22 @@ impl Debuggee {
 
     /// Also after a hand-over to DDS, which has a new address and new rules.
     pub async fn join_in(&self, editor: &Editor) -> Result<()> {
-        if self.vm.command("getDartDevelopmentServiceVersion", json!({})).await.is_ok() {
+        if self.vm.command(rpc::GetDdsVersion {}).await.is_ok() {
             self.is_behind_dds.set(true);
             // Clients of one name share one approval, so each adapter needs its own.
             let name = format!("dart-dap-{}", std::process::id());
             let calls = [
-                self.vm.command("setClientName", json!({ "name": name })),
-                self.vm.command(
-                    "requirePermissionToResume",
-                    json!({ "onPauseStart": true, "onPauseReload": true, "onPauseExit": true }),
-                ),
+                self.vm.command(rpc::SetClientName { name: &name }),
+                self.vm.command(rpc::RequirePermissionToResume {
+                    on_pause_start: true,
+                    on_pause_reload: true,
+                    on_pause_exit: true,
+                }),
                 // DDS takes the VM's pause flags for a wish of the user's, which no approval lifts.
-                self.vm.command(
-                    "requireUserPermissionToResume",
-                    json!({ "onPauseStart": false, "onPauseExit": false }),
-                ),
+                self.vm.command(rpc::RequireUserPermissionToResume {
+                    on_pause_start: false,
+                    on_pause_exit: false,
+                }),
             ];
             let _ = tokio::join!(join_all(calls), self.vm.listen("ToolEvent"));
         }
@@ -123,10 +120,6 @@ impl Debuggee {
 
     pub fn target(&self) -> Target {
         Target { vm: self.vm.clone(), threads: self.threads.clone(), insight: self.insight.clone() }
-    }
-
-    pub fn service(&self, name: &str) -> Option<String> {
-        self.services.borrow().get(name).cloned()
     }
 
     pub async fn closed(&self) {
@@ -168,7 +161,7 @@ impl Debuggee {
         let kills = join_all(threads.iter().map(async |thread| {
             let (program, isolate) = (&thread.program, &thread.program.isolate);
             let _ = isolate.set_pause_mode(vm::PauseMode::None, false).await;
-            if let Err(vm::Error::Unsupported(_)) = isolate.command("kill", json!({})).await
+            if let Err(vm::Error::Unsupported(_)) = isolate.command(rpc::Kill {}).await
                 && let Some(io) = program
                     .catalog()
                     .await

@@ -154,12 +154,10 @@ impl Router {
     fn track_service(&self, event: Event) {
         let Some((service, method)) = event.service.zip(event.method) else { return };
         let body = json!({ "service": service, "method": method });
-        let mut services = self.debuggee.services.borrow_mut();
+
         if event.kind == EventKind::ServiceRegistered {
-            services.insert(service, method);
             self.editor.event("dart.serviceRegistered", body);
         } else {
-            services.retain(|_, registered| *registered != method);
             self.editor.event("dart.serviceUnregistered", body);
         }
     }

@@ -17,6 +17,7 @@ use crate::error::{Error, Result, error};
 use crate::isolates::Command;
 use crate::launch::Process;
 use crate::sources::Locator;
+use crate::vm::rpc;
 
 #[derive(Deserialize)]
 pub struct RestartArguments {
@@ -56,10 +57,13 @@ impl Session {
     pub(super) async fn restart(self: &Rc<Self>, config: Option<Config>) -> Result<()> {
         let old = self.run()?;
         if let Ok(debuggee) = old.debuggee()
-            && let Some(method) = debuggee.service("hotRestart")
+            && let Some(method) = debuggee.vm.service("hotRestart")
         {
             let _progress = old.progress("Hot restarting");
-            let restarted = debuggee.vm.command(&method, json!({ "pause": true })).await;
+            let restarted = debuggee
+                .vm
+                .command(rpc::Registered { method, rpc: rpc::HotRestart { pause: true } })
+                .await;
             return restarted.map_err(|cause| {
                 error!("Flutter could not restart. The terminal of `flutter run` says why. {cause}")
             });

@@ -6,7 +6,6 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use notify::{EventKind, RecursiveMode, Watcher};
-use serde_json::{Value as Json, json};
 use tokio::sync::Notify;
 
 use super::Session;
@@ -16,7 +15,7 @@ use crate::dap::Body;
 use crate::error::{Result, bail};
 use crate::insight::units;
 use crate::isolates::Thread;
-use crate::vm;
+use crate::vm::{self, rpc};
 
 /// An editor saves in several steps, and "save all" several files.
 const SETTLE: Duration = Duration::from_millis(100);
@@ -36,7 +35,7 @@ impl Run {
         debuggee.threads.current()?;
         let mut groups = debuggee.threads.one_per_group();
         // Flutter's tool reloads all of the app at one call.
-        if debuggee.service("reloadSources").is_some() {
+        if debuggee.vm.service("reloadSources").is_some() {
             groups.truncate(1);
         }
         for thread in groups {
@@ -104,27 +103,20 @@ impl Run {
 }
 
 async fn reload_group(debuggee: &Debuggee, thread: &Thread) -> Result<()> {
-    let method = debuggee.service("reloadSources").unwrap_or_else(|| "reloadSources".to_owned());
+    let method = debuggee.vm.service("reloadSources").unwrap_or_else(|| "reloadSources".to_owned());
     let generation = thread.program.generation();
     // The pause keeps the new code from running before it has its breakpoints.
-    let report: Json = match thread
-        .program
-        .isolate
-        .call(&method, json!({ "force": false, "pause": true }))
-        .await
-    {
+    let rpc = rpc::ReloadSources { force: false, pause: true };
+    let report = match thread.program.isolate.call(rpc::Registered { method, rpc }).await {
         Err(vm::Error::Rpc { details, .. }) if details.is_empty() => {
             bail!("Flutter could not reload. The terminal of `flutter run` says why.")
         }
         report => report?,
     };
-    if report["success"] == false {
-        let notices = report["notices"].as_array().or(report["details"]["notices"].as_array());
-        let messages: Vec<_> =
-            notices.into_iter().flatten().filter_map(|notice| notice["message"].as_str()).collect();
+    if report.success == Some(false) {
         bail!(
             "The reload was rejected, and the program goes on with its old code.\n{}",
-            messages.join("\n").trim_end()
+            report.reasons()
         );
     }
     if thread.program.generation() == generation {

@@ -6,11 +6,10 @@ use std::path::Path;
 
 use futures_util::future::try_join_all;
 use serde::Deserialize;
-use serde_json::json;
 use url::Url;
 
 use super::{Locator, Origin, SourceKey, is_name_char};
-use crate::vm::{self, Isolate, Library, LibraryRef, ScriptRef};
+use crate::vm::{self, Isolate, Library, LibraryRef, ScriptRef, rpc};
 
 pub struct Catalog {
     pub root: Option<LibraryRef>,
@@ -25,11 +24,7 @@ pub struct Catalog {
 
 impl Catalog {
     pub async fn load(isolate: &Isolate, locator: &Locator) -> vm::Result<Catalog> {
-        #[derive(Deserialize)]
-        struct ScriptList {
-            scripts: Vec<ScriptRef>,
-        }
-        let listed = isolate.call::<ScriptList>("getScripts", json!({}));
+        let listed = isolate.call(rpc::GetScripts {});
         let info = isolate.info().await?;
         let scripts = match listed.await {
             Err(vm::Error::Unsupported(_)) => {
@@ -102,10 +97,6 @@ async fn resolve_uris(
     scripts: &[ScriptRef],
     root: Option<&LibraryRef>,
 ) -> vm::Result<()> {
-    #[derive(Deserialize)]
-    struct UriList {
-        uris: Vec<Option<String>>,
-    }
     let may_have_file = |uri: &&str| {
         uri.starts_with("package:") || (uri.starts_with("dart:") && locator.has_sdk_sources())
     };
@@ -114,7 +105,7 @@ async fn resolve_uris(
     if uris.is_empty() {
         return Ok(());
     }
-    let lookup = isolate.call::<UriList>("lookupResolvedPackageUris", json!({ "uris": uris }));
+    let lookup = isolate.call(rpc::LookupResolvedPackageUris { uris: &uris });
     let targets = match lookup.await {
         Err(vm::Error::Unsupported(_)) => {
             let start =

@@ -4,12 +4,11 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use serde_json::json;
 use tokio::sync::OnceCell;
 
 use super::{Catalog, Locator, Origin, Position, ScriptText};
 use crate::error::{Result, error};
-use crate::vm::{self, Class, Feature, Frame, Isolate, Library, LibraryRef, Location};
+use crate::vm::{self, Class, Feature, Frame, Isolate, Library, LibraryRef, Location, rpc};
 
 pub struct Program {
     pub isolate: Isolate,
@@ -79,8 +78,14 @@ impl Program {
             };
             // The VM lists top-level members only once it has needed one. A report on no code
             // at all makes it load them.
-            let report = json!({ "reports": [], "scriptId": script.id, "tokenPos": 0, "endTokenPos": 0, "forceCompile": true });
-            self.isolate.command("getSourceReport", report).await?;
+            let report = rpc::GetSourceReport {
+                reports: &[],
+                script_id: &script.id,
+                token_pos: Some(0),
+                end_token_pos: Some(0),
+                force_compile: true,
+            };
+            self.isolate.command(report).await?;
             self.isolate.object(id).await
         };
         self.cache.libraries.get(id, fetch).await

@@ -4,11 +4,9 @@ use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
-use serde_json::json;
-
 use crate::error::{Error, Result, bail, error};
 use crate::stack::{Stop, locals};
-use crate::vm::{self, Field, Instance, KeptId, Target, Value};
+use crate::vm::{self, Field, Instance, KeptId, Target, Value, rpc};
 
 pub struct Node {
     pub stop: Rc<Stop>,
@@ -270,7 +268,7 @@ impl Node {
             Route::Exception => isolate.info().await?.pause_event.exception.map(|value| *value),
             Route::Static(field) => {
                 isolate.spend(2).await;
-                let read = isolate.call::<Field>("getObject", json!({ "objectId": field.id }));
+                let read = isolate.call(rpc::GetObject::<Field>::whole(&field.id));
                 read.await?.static_value.map(|value| *value)
             }
             Route::Child(parent, slot) => {

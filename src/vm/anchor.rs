@@ -6,9 +6,8 @@
 
 use std::rc::{Rc, Weak};
 
-use serde_json::json;
-
-use super::{Isolate, KeptId, Result, Value};
+use super::rpc::{Evaluate, Invoke};
+use super::{Isolate, KeptId, Reply, Result, Value};
 
 const MAKE: &str = "() { \
     final held = <Object?>[]; \
@@ -28,9 +27,13 @@ impl Anchor {
         let Some(library) = libraries.iter().find(|library| library.uri == "dart:isolate") else {
             return Ok(None);
         };
-        let params =
-            json!({ "targetId": library.id, "expression": MAKE, "disableBreakpoints": true });
-        let list: Value = isolate.call("evaluate", params).await?;
+        let make = Evaluate {
+            target_id: &library.id,
+            expression: MAKE,
+            scope: None,
+            disable_breakpoints: true,
+        };
+        let list = isolate.call(make).await?;
         Ok(list.is_instance().then(|| Anchor { list: isolate.keep(&list), held: Vec::new() }))
     }
 
@@ -39,17 +42,22 @@ impl Anchor {
         let is_held = self.held.iter().any(|held| held.as_ptr() == Rc::as_ptr(kept));
         if !is_held && !Rc::ptr_eq(kept, &self.list) {
             self.held.push(Rc::downgrade(kept));
-            let params = json!({ "targetId": self.list.id(), "selector": "add", "argumentIds": [kept.id()], "disableBreakpoints": true });
-            drop(isolate.command("invoke", params));
+            drop(invoke(isolate, &self.list.id(), "add", &[kept.id()]));
         }
     }
 
     pub async fn release(self, isolate: &Isolate) -> Result<()> {
-        let invoke = |id: String, selector: &str| {
-            let params = json!({ "targetId": id, "selector": selector, "argumentIds": [], "disableBreakpoints": true });
-            isolate.call::<Value>("invoke", params)
-        };
-        let port = invoke(self.list.id(), "get:first").await?;
-        invoke(port.id, "close").await.map(drop)
+        let port = invoke(isolate, &self.list.id(), "get:first", &[]).await?;
+        invoke(isolate, &port.id, "close", &[]).await.map(drop)
     }
+}
+
+/// `Isolate::invoke` would renew ids, and this is called during a renewal.
+fn invoke(
+    isolate: &Isolate,
+    target_id: &str,
+    selector: &str,
+    argument_ids: &[String],
+) -> Reply<Value> {
+    isolate.call(Invoke { target_id, selector, argument_ids, disable_breakpoints: true })
 }

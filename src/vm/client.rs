@@ -5,15 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use futures_util::{SinkExt, StreamExt};
+use futures_util::future::LocalBoxFuture;
+use futures_util::{FutureExt, SinkExt, StreamExt, TryFutureExt};
 use serde::Deserialize;
-use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
 use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_tungstenite::tungstenite::{Bytes, Message, Utf8Bytes};
 
 use super::reply::{decode, refuse_sentinel, rpc_error, split_plain_result};
+use super::rpc::{GetVersion, Rpc, StreamCancel, StreamListen, Verbatim, Version};
 use super::socket::{self, Socket};
 use super::turnstile::{Ticket, Turnstile};
 use super::{Address, Error, Event, EventKind, Result, parse_json};
@@ -28,8 +29,12 @@ pub struct Vm {
     turnstile: RefCell<Turnstile>,
     queue_formed: Notify,
     streams: RefCell<BTreeSet<&'static str>>,
+    services: RefCell<BTreeMap<String, String>>,
     tap: RefCell<Option<Tap>>,
 }
+
+/// The answer to a call that has been sent.
+pub type Reply<T> = LocalBoxFuture<'static, Result<T>>;
 
 type Tap = Box<dyn Fn(&str, &str)>;
 
@@ -70,11 +75,6 @@ struct Envelope<'a> {
 impl Vm {
     /// The channel of events closes when the connection does.
     pub async fn connect(address: Address) -> Result<(Rc<Vm>, mpsc::Receiver<Event>)> {
-        #[derive(Deserialize)]
-        struct Version {
-            major: u32,
-            minor: u32,
-        }
         let (socket, address) = socket::open(address).await?;
         let (outgoing, requests) = mpsc::unbounded_channel();
         let (event_sender, events) = mpsc::channel(64);
@@ -87,11 +87,12 @@ impl Vm {
             turnstile: RefCell::default(),
             queue_formed: Notify::new(),
             streams: RefCell::default(),
+            services: RefCell::default(),
             tap: RefCell::default(),
         });
         tokio::task::spawn_local(vm.clone().pump(socket, requests, event_sender));
 
-        let version = vm.call::<Version>("getVersion", json!({}));
+        let version = vm.call(GetVersion {});
         let reason = match tokio::time::timeout(socket::HANDSHAKE_LIMIT, version).await {
             Ok(Ok(Version { major, minor })) if major >= 3 => {
                 vm.version.set((major, minor));
@@ -133,43 +134,64 @@ impl Vm {
     }
 
     /// Sends at once, not when first polled, so an isolate gets its calls in the order made.
-    pub fn call<T: DeserializeOwned>(
-        &self,
-        method: &str,
-        params: Json,
-    ) -> impl Future<Output = Result<T>> + use<T> {
-        let (method, replied) = (method.to_owned(), self.send(method, params));
-        async move {
-            let result = replied.await?;
-            refuse_sentinel(&result)?;
-            decode(method, &result)
-        }
-    }
-
-    /// As `call`, but a sentinel is a result like any other.
-    pub async fn call_verbatim(&self, method: &str, params: Json) -> Result<Json> {
-        decode(method.to_owned(), &self.send(method, params).await?)
-    }
-
-    fn send(&self, method: &str, params: Json) -> impl Future<Output = Result<Bytes>> + use<> {
-        let id = self.last_id.get() + 1;
-        self.last_id.set(id);
-        let ticket = Ticket::new(method, params["isolateId"].as_str().unwrap_or_default());
-        let request = json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": params });
-        let ((reply, replied), request) = (oneshot::channel(), request.to_string().into());
-        self.submit(id, Pending { method: method.to_owned(), ticket, request, reply });
-        async move { replied.await.map_err(|_| Error::Closed)? }
+    pub fn call<R: Rpc>(&self, rpc: R) -> Reply<R::Reply> {
+        self.call_about(None, rpc)
     }
 
     /// A call whose result says no more than that it worked.
-    pub fn command(&self, method: &str, params: Json) -> impl Future<Output = Result<()>> + use<> {
-        let call = self.call::<IgnoredAny>(method, params);
-        async move { call.await.map(drop) }
+    pub fn command(&self, rpc: impl Rpc) -> Reply<()> {
+        self.call(rpc).map_ok(drop).boxed_local()
+    }
+
+    /// As `call`, but a sentinel is a result like any other.
+    pub async fn call_verbatim(&self, rpc: Verbatim) -> Result<Json> {
+        let result = self.send(&rpc, json!(rpc)).await?;
+        decode(rpc.method, &result)
+    }
+
+    pub(super) fn call_about<R: Rpc>(&self, isolate: Option<&str>, rpc: R) -> Reply<R::Reply> {
+        let mut params = json!(rpc);
+        if let Some(params) = params.as_object_mut() {
+            params.retain(|_, value| !value.is_null());
+            params.extend(isolate.map(|id| ("isolateId".to_owned(), id.into())));
+        }
+        let (method, replied) = (rpc.method().into_owned(), self.send(&rpc, params));
+        Box::pin(async move {
+            let result = replied.await?;
+            refuse_sentinel(&result)?;
+            decode(method, &result)
+        })
+    }
+
+    fn send(&self, rpc: &impl Rpc, params: Json) -> Reply<Bytes> {
+        let (id, method) = (self.last_id.get() + 1, rpc.method().into_owned());
+        self.last_id.set(id);
+        let ticket = Ticket::new(rpc.access(), params["isolateId"].as_str().unwrap_or_default());
+        let request = json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": params });
+        let ((reply, replied), request) = (oneshot::channel(), request.to_string().into());
+        self.submit(id, Pending { method, ticket, request, reply });
+        Box::pin(async move { replied.await.map_err(|_| Error::Closed)? })
+    }
+
+    /// The method under which another client, such as Flutter's tool, offers a service.
+    pub fn service(&self, name: &str) -> Option<String> {
+        self.services.borrow().get(name).cloned()
+    }
+
+    fn track_services(&self, event: &Event) {
+        let Some((service, method)) = event.service.as_ref().zip(event.method.as_ref()) else {
+            return;
+        };
+        let mut services = self.services.borrow_mut();
+        match event.kind {
+            EventKind::ServiceRegistered => drop(services.insert(service.clone(), method.clone())),
+            _ => services.retain(|_, registered| registered != method),
+        }
     }
 
     pub async fn listen(&self, stream: &'static str) -> Result<()> {
         self.streams.borrow_mut().insert(stream);
-        match self.command("streamListen", json!({ "streamId": stream })).await {
+        match self.command(StreamListen { stream_id: stream }).await {
             Err(error) if error.has_code(Error::ALREADY_SUBSCRIBED) => Ok(()),
             outcome => outcome,
         }
@@ -177,7 +199,7 @@ impl Vm {
 
     pub async fn stop_listening(&self, stream: &'static str) -> Result<()> {
         self.streams.borrow_mut().remove(stream);
-        match self.command("streamCancel", json!({ "streamId": stream })).await {
+        match self.command(StreamCancel { stream_id: stream }).await {
             Err(error) if error.has_code(Error::NOT_SUBSCRIBED) => Ok(()),
             outcome => outcome,
         }
@@ -314,7 +336,7 @@ impl Vm {
         self.turnstile.take();
         let unanswered = self.pending.take();
         for stream in self.streams.borrow().iter() {
-            drop(self.command("streamListen", json!({ "streamId": stream })));
+            drop(self.command(StreamListen { stream_id: stream }));
         }
         // The VM may have acted on these already, so only what is harmless twice is repeated.
         for (id, call) in unanswered {
@@ -345,6 +367,7 @@ impl Vm {
         if let Some(params) = envelope.params {
             let Notification { stream_id, event } =
                 parse_json(params.get().as_bytes()).inspect_err(ignore).ok()?;
+            self.track_services(&event);
             return Some(Event { stream: stream_id, ..event });
         }
         let id = envelope.id?;

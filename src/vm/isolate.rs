@@ -6,15 +6,15 @@ use std::rc::{Rc, Weak};
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use serde::Serialize;
-use serde::de::{DeserializeOwned, IgnoredAny};
-use serde_json::{Value as Json, json};
+use futures_util::{FutureExt, TryFutureExt};
+use serde::de::DeserializeOwned;
 
 use super::anchor::Anchor;
 use super::ring::Ring;
+use super::rpc::{self, GetObject, PauseMode, Report, Rpc, Step};
 use super::{
-    DartString, Error, Feature, Instance, IsolateInfo, KeptId, Kind, Result, SourceReport, Stack,
-    Value, ValueType, Vm,
+    DartString, Error, Feature, Instance, IsolateInfo, KeptId, Kind, Reply, Result, SourceReport,
+    Stack, Value, ValueType, Vm,
 };
 use crate::config::LiveSettings;
 
@@ -48,21 +48,6 @@ impl Drop for GiveUpOnDrop {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-pub enum Step {
-    Into,
-    Over,
-    Out,
-    OverAsyncSuspension,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-pub enum PauseMode {
-    None,
-    Unhandled,
-    All,
-}
-
 /// Where an expression is evaluated.
 #[derive(Clone, Copy)]
 pub enum Target<'a> {
@@ -73,25 +58,24 @@ pub enum Target<'a> {
 
 impl Isolate {
     pub fn new(vm: Rc<Vm>, id: String, settings: LiveSettings) -> Isolate {
-        let (is_stopped, ring, renewing, running_calls, code_returned) = Default::default();
-        Isolate { vm, id, is_stopped, settings, ring, renewing, running_calls, code_returned }
-    }
-
-    pub fn call<T: DeserializeOwned>(
-        &self,
-        method: &str,
-        mut params: Json,
-    ) -> impl Future<Output = Result<T>> + use<T> {
-        if let Some(params) = params.as_object_mut() {
-            params.retain(|_, value| !value.is_null());
-            params.insert("isolateId".to_owned(), self.id.clone().into());
+        Isolate {
+            vm,
+            id,
+            settings,
+            is_stopped: Cell::default(),
+            ring: Ring::default(),
+            renewing: tokio::sync::Mutex::default(),
+            running_calls: RefCell::default(),
+            code_returned: Rc::default(),
         }
-        self.vm.call(method, params)
     }
 
-    pub fn command(&self, method: &str, params: Json) -> impl Future<Output = Result<()>> + use<> {
-        let call = self.call::<IgnoredAny>(method, params);
-        async move { call.await.map(drop) }
+    pub fn call<R: Rpc>(&self, rpc: R) -> Reply<R::Reply> {
+        self.vm.call_about(Some(&self.id), rpc)
+    }
+
+    pub fn command(&self, rpc: impl Rpc) -> Reply<()> {
+        self.call(rpc).map_ok(drop).boxed_local()
     }
 
     /// Waits while the isolate is blocked in a system call.
@@ -99,25 +83,23 @@ impl Isolate {
         if self.is_stopped.get() {
             return Ok(());
         }
-        self.command("getObject", json!({ "objectId": "objects/null" })).await
+        self.command(GetObject::<rpc::Done>::whole("objects/null")).await
     }
 
     pub async fn info(&self) -> Result<IsolateInfo> {
-        self.call("getIsolate", json!({})).await
+        self.call(rpc::GetIsolate {}).await
     }
 
-    pub async fn object<T: DeserializeOwned>(&self, id: &str) -> Result<T> {
+    pub async fn object<T: DeserializeOwned + 'static>(&self, id: &str) -> Result<T> {
         self.spend(16).await;
-        self.call("getObject", json!({ "objectId": id })).await
+        self.call(GetObject::whole(id)).await
     }
 
     /// `range` selects elements or characters, and means nothing to other objects.
     pub async fn instance(&self, value: &Value, range: Range<u64>) -> Result<Instance> {
         let count = range.end.saturating_sub(range.start);
         self.spend(id_cost(value, count)).await;
-        // The VM takes a count of 0 to mean everything.
-        let params = json!({ "objectId": value.id, "offset": range.start, "count": count.max(1) });
-        self.call("getObject", params).await
+        self.call(GetObject::part(&value.id, range.start, count)).await
     }
 
     /// The whole of a string, or the text of anything else that has a `valueAsString`.
@@ -131,12 +113,20 @@ impl Isolate {
     pub async fn stack(&self, limit: Option<usize>) -> Result<Stack> {
         let limit = limit.filter(|_| self.vm.has(Feature::StackLimit));
         self.spend(limit.map_or(u64::MAX, |frames| (frames as u64).saturating_mul(40))).await;
-        self.call("getStack", json!({ "limit": limit })).await
+        self.call(rpc::GetStack { limit }).await
     }
 
-    pub async fn source_report(&self, report: &str, script_id: &str) -> Result<SourceReport> {
-        let params = json!({ "reports": [report], "scriptId": script_id, "forceCompile": true });
-        self.call("getSourceReport", params).await
+    pub async fn source_report(&self, report: Report, script_id: &str) -> Result<SourceReport> {
+        let reports = &[report];
+        let (token_pos, end_token_pos) = (None, None);
+        self.call(rpc::GetSourceReport {
+            reports,
+            script_id,
+            token_pos,
+            end_token_pos,
+            force_compile: true,
+        })
+        .await
     }
 
     pub async fn resume(&self, step: Option<Step>) -> Result<()> {
@@ -147,16 +137,15 @@ impl Isolate {
             let _ = tokio::time::timeout(Duration::from_millis(100), self.code_returned.notified())
                 .await;
         }
-        self.command("resume", json!({ "step": step })).await
+        self.command(rpc::Resume { step, frame_index: None }).await
     }
 
     /// A VM without `setIsolatePauseMode` cannot be told to pause on exit.
     pub async fn set_pause_mode(&self, mode: PauseMode, on_exit: bool) -> Result<()> {
-        let params = json!({ "exceptionPauseMode": mode, "shouldPauseOnExit": on_exit });
-        match self.command("setIsolatePauseMode", params).await {
-            Err(Error::Unsupported(_)) => {
-                self.command("setExceptionPauseMode", json!({ "mode": mode })).await
-            }
+        let both =
+            rpc::SetIsolatePauseMode { exception_pause_mode: mode, should_pause_on_exit: on_exit };
+        match self.command(both).await {
+            Err(Error::Unsupported(_)) => self.command(rpc::SetExceptionPauseMode { mode }).await,
             outcome => outcome,
         }
     }
@@ -168,28 +157,38 @@ impl Isolate {
         expression: &str,
         scope: &[(&str, &str)],
     ) -> Result<Value> {
-        let mut params = json!({ "expression": expression, "disableBreakpoints": true });
-        for (name, id) in scope {
-            if !self.vm.has(Feature::EvaluationScope) {
-                return Err(Error::Unsupported("scope in evaluations".to_owned()));
-            }
-            params["scope"][name] = json!(id);
+        if !scope.is_empty() && !self.vm.has(Feature::EvaluationScope) {
+            return Err(Error::Unsupported("scope in evaluations".to_owned()));
         }
-        let (method, key, target) = match target {
-            Target::Frame(index) => ("evaluateInFrame", "frameIndex", json!(index)),
-            Target::Object(id) => ("evaluate", "targetId", json!(id)),
-        };
-        params[key] = target;
-        self.run_code(method, params).await
+        let scope = (!scope.is_empty()).then(|| scope.iter().copied().collect());
+        let disable_breakpoints = true;
+        match target {
+            Target::Frame(frame_index) => {
+                self.run_code(rpc::EvaluateInFrame {
+                    frame_index,
+                    expression,
+                    scope,
+                    disable_breakpoints,
+                })
+                .await
+            }
+            Target::Object(target_id) => {
+                self.run_code(rpc::Evaluate { target_id, expression, scope, disable_breakpoints })
+                    .await
+            }
+        }
     }
 
     /// Calls a method, or a getter as `get:name`, without the compiler where the VM allows it.
     pub async fn invoke(&self, target: &str, selector: &str, integers: &[u64]) -> Result<Value> {
         let ids: Vec<_> = integers.iter().map(|n| format!("objects/int-{n}")).collect();
-        let params = json!({
-            "targetId": target, "selector": selector, "argumentIds": ids, "disableBreakpoints": true
-        });
-        match self.run_code("invoke", params).await {
+        let invoke = rpc::Invoke {
+            target_id: target,
+            selector,
+            argument_ids: &ids,
+            disable_breakpoints: true,
+        };
+        match self.run_code(invoke).await {
             Err(Error::Unsupported(_)) => {
                 let arguments: Vec<_> = integers.iter().map(u64::to_string).collect();
                 let expression = match selector.strip_prefix("get:") {
@@ -237,17 +236,16 @@ impl Isolate {
                 .for_each(|anchor| due.iter().for_each(|kept| anchor.hold(self, kept)));
         }
         let renewals = due.into_iter().map(|kept| async move {
-            let params = json!({ "objectId": kept.id(), "count": 1 });
-            if let Ok(renewed) = self.call::<Instance>("getObject", params).await {
+            if let Ok(renewed) = self.call(GetObject::<Instance>::part(&kept.id(), 0, 1)).await {
                 kept.id.replace(renewed.id);
             }
         });
         join_all(renewals).await;
     }
 
-    async fn run_code(&self, method: &str, params: Json) -> Result<Value> {
+    async fn run_code(&self, rpc: impl Rpc<Reply = Value>) -> Result<Value> {
         self.spend(4).await;
-        let call = self.call::<Value>(method, params);
+        let call = self.call(rpc);
         let running = Rc::new(Cell::new(Patience::Waiting));
         let _caller = GiveUpOnDrop(Rc::downgrade(&running));
         self.running_calls.borrow_mut().retain(|call| call.strong_count() > 0);

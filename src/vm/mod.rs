@@ -10,20 +10,22 @@ mod event;
 mod isolate;
 mod reply;
 mod ring;
+pub mod rpc;
 mod socket;
 mod text;
 mod turnstile;
 mod value;
 
 pub use address::Address;
-pub use client::{Feature, Vm};
+pub use client::{Feature, Reply, Vm};
 pub use code::{
     Breakpoint, Class, ClassRef, Field, Frame, FrameKind, FunctionRef, IsolateInfo, IsolateRef,
     Library, LibraryRef, Location, Script, ScriptRef, SourceReport, Stack, Variable,
 };
 pub use error::{Error, Result};
 pub use event::{Event, EventKind, LogRecord};
-pub use isolate::{Isolate, PauseMode, Step, Target};
+pub use isolate::{Isolate, Target};
 pub use ring::KeptId;
+pub use rpc::{PauseMode, Step};
 pub use text::{DartString, parse_json};
 pub use value::{Association, BoundField, Instance, Kind, Value, ValueType};

@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 /// An isolate that is blocked in a system call never answers, and must not hold up the others.
 const LONGEST_TURN: Duration = Duration::from_secs(2);
 
-#[derive(Clone, Copy, PartialEq)]
-enum Access {
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Access {
     ReadsStack,
     ChangesCode,
 }
@@ -23,12 +23,7 @@ pub struct Ticket {
 }
 
 impl Ticket {
-    pub fn new(method: &str, isolate: &str) -> Ticket {
-        let access = match method {
-            "getStack" => Some(Access::ReadsStack),
-            "removeBreakpoint" | "reloadSources" => Some(Access::ChangesCode),
-            _ => method.starts_with("addBreakpoint").then_some(Access::ChangesCode),
-        };
+    pub fn new(access: Option<Access>, isolate: &str) -> Ticket {
         Ticket { isolate: isolate.to_owned(), access }
     }
 
@@ -90,10 +85,13 @@ impl Turnstile {
 mod tests {
     use super::*;
 
-    fn with(calls: &[(&str, &str)]) -> Turnstile {
+    const STACK: Option<Access> = Some(Access::ReadsStack);
+    const CHANGE: Option<Access> = Some(Access::ChangesCode);
+
+    fn with(calls: &[(Option<Access>, &str)]) -> Turnstile {
         let mut turnstile = Turnstile::default();
-        for (id, (method, isolate)) in (1..).zip(calls) {
-            turnstile.join(id, Ticket::new(method, isolate));
+        for (id, &(access, isolate)) in (1..).zip(calls) {
+            turnstile.join(id, Ticket::new(access, isolate));
         }
         turnstile
     }
@@ -101,13 +99,8 @@ mod tests {
     #[test]
     fn stacks_and_breakpoints_of_different_isolates_take_turns() {
         let now = Instant::now();
-        let mut turnstile = with(&[
-            ("getStack", "a"),
-            ("removeBreakpoint", "b"),
-            ("resume", "b"),
-            ("getObject", "c"),
-            ("getStack", "c"),
-        ]);
+        let mut turnstile =
+            with(&[(STACK, "a"), (CHANGE, "b"), (None, "b"), (None, "c"), (STACK, "c")]);
         assert_eq!(turnstile.admit(now), [1, 4]);
         turnstile.answered(1);
         assert_eq!(turnstile.admit(now), [2, 3]);
@@ -118,8 +111,7 @@ mod tests {
     #[test]
     fn one_isolate_never_waits_for_itself_and_a_silent_one_loses_its_turn() {
         let now = Instant::now();
-        let mut turnstile =
-            with(&[("getStack", "a"), ("addBreakpoint", "a"), ("addBreakpointAtEntry", "b")]);
+        let mut turnstile = with(&[(STACK, "a"), (CHANGE, "a"), (CHANGE, "b")]);
         assert_eq!(turnstile.admit(now), [1, 2]);
         assert_eq!(turnstile.admit(now + LONGEST_TURN), [3]);
     }

@@ -1,0 +1,99 @@
+//! The RPCs that read an isolate's code and objects, or evaluate in it.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::Rpc;
+use crate::vm::{ClassRef, IsolateInfo, ScriptRef, SourceReport, Stack, Value};
+
+/// Extra names for object ids.
+pub type Bindings<'a> = BTreeMap<&'a str, &'a str>;
+
+#[derive(Clone, Copy, Serialize)]
+pub enum Report {
+    Coverage,
+    PossibleBreakpoints,
+}
+
+rpcs! {
+    "getIsolate" GetIsolate {} -> IsolateInfo;
+    "getStack" [ReadsStack] GetStack { limit: Option<usize> } -> Stack;
+    "getScripts" GetScripts {} -> ScriptList;
+    "getClassList" GetClassList {} -> ClassList;
+    "lookupResolvedPackageUris" LookupResolvedPackageUris<'a> { uris: &'a [&'a str] } -> UriList;
+    "getSourceReport" GetSourceReport<'a> {
+        reports: &'a [Report],
+        script_id: &'a str,
+        token_pos: Option<i64>,
+        end_token_pos: Option<i64>,
+        force_compile: bool,
+    } -> SourceReport;
+
+    "evaluate" Evaluate<'a> {
+        target_id: &'a str,
+        expression: &'a str,
+        scope: Option<Bindings<'a>>,
+        disable_breakpoints: bool,
+    } -> Value;
+    "evaluateInFrame" EvaluateInFrame<'a> {
+        frame_index: usize,
+        expression: &'a str,
+        scope: Option<Bindings<'a>>,
+        disable_breakpoints: bool,
+    } -> Value;
+    "invoke" Invoke<'a> {
+        target_id: &'a str,
+        selector: &'a str,
+        argument_ids: &'a [String],
+        disable_breakpoints: bool,
+    } -> Value;
+}
+
+/// The caller knows what kind of object the id names, and so chooses the reply.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase", bound = "")]
+pub struct GetObject<'a, T> {
+    object_id: &'a str,
+    offset: Option<u64>,
+    count: Option<u64>,
+    #[serde(skip)]
+    reply: PhantomData<T>,
+}
+
+impl<'a, T> GetObject<'a, T> {
+    pub fn whole(object_id: &'a str) -> Self {
+        GetObject { object_id, offset: None, count: None, reply: PhantomData }
+    }
+
+    pub fn part(object_id: &'a str, offset: u64, count: u64) -> Self {
+        // The VM takes a count of 0 to mean everything.
+        GetObject { offset: Some(offset), count: Some(count.max(1)), ..Self::whole(object_id) }
+    }
+}
+
+impl<T: DeserializeOwned + 'static> Rpc for GetObject<'_, T> {
+    type Reply = T;
+
+    fn method(&self) -> Cow<'_, str> {
+        "getObject".into()
+    }
+}
+
+#[derive(Deserialize)]
+pub struct ScriptList {
+    pub scripts: Vec<ScriptRef>,
+}
+
+#[derive(Deserialize)]
+pub struct ClassList {
+    pub classes: Vec<ClassRef>,
+}
+
+#[derive(Deserialize)]
+pub struct UriList {
+    pub uris: Vec<Option<String>>,
+}
