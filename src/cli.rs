@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
-use crate::{complain, logging, session, trace};
+use crate::{complain, logging, panics, session, trace};
 
 /// A Debug Adapter Protocol server for Dart.
 ///
@@ -58,6 +58,7 @@ fn serve(cli: &Cli) -> Result<ExitCode, String> {
             cli.log_file.clone().unwrap_or_default().display()
         )
     })?;
+    panics::record();
     // The VM is the bottleneck, so one thread does, and state needs no locks.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let runtime = runtime.map_err(|cause| format!("cannot start: {cause}"))?;

@@ -11,6 +11,8 @@ pub enum Error {
     Explained(String),
     #[error(transparent)]
     Vm(#[from] vm::Error),
+    #[error("This is a bug in dart-dap. Please report it, with a log from `--log-file`: {0}")]
+    Bug(String),
     /// DAP reserves this exact word, and editors do not show it.
     #[error("cancelled")]
     Cancelled,

@@ -10,10 +10,12 @@ mod dap;
 mod error;
 mod insight;
 mod isolates;
+mod latch;
 mod launch;
 mod logging;
 mod os;
 mod output;
+mod panics;
 #[cfg(any(test, fuzzing))]
 pub mod properties;
 mod session;

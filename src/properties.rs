@@ -5,7 +5,7 @@ use crate::breakpoints::log_message::{self, Part};
 use crate::dap::{Incoming, framing};
 use crate::os::Os;
 use crate::sources::paths;
-use crate::values::{Format, quoted, syntax};
+use crate::values::{Format, quoted, simple_expression};
 use crate::vm::{Address, DartString, Event, parse_json};
 
 /// # Panics
@@ -86,17 +86,20 @@ fn hit_counts(text: &str) {
 fn expressions(text: &str) {
     let (expression, _) = Format::default().take_suffixes(text);
     assert!(text.contains(expression));
-    if let Some(parsed) = syntax::parse(text) {
+    if let Some(parsed) = simple_expression::parse(text) {
         assert!(
-            !syntax::may_assign(text) || text.contains(['"', '\'']),
+            !simple_expression::may_assign(text) || text.contains(['"', '\'']),
             "what the adapter answers by itself has no effects"
         );
-        assert!(syntax::parse(&format!("( {text} )")).is_none_or(|bracketed| bracketed == parsed));
+        assert!(
+            simple_expression::parse(&format!("( {text} )"))
+                .is_none_or(|bracketed| bracketed == parsed)
+        );
     }
     let literal = quoted(&text.encode_utf16().collect::<Vec<_>>());
     assert!(
-        syntax::parse(&literal)
-            .is_none_or(|parsed| parsed == syntax::Expression::Text(text.to_owned()))
+        simple_expression::parse(&literal)
+            .is_none_or(|parsed| parsed == simple_expression::Expression::Text(text.to_owned()))
     );
 }
 

@@ -38,8 +38,15 @@ impl Session {
             .spawn()
             .unwrap();
         let stdout = BufReader::new(child.stdout.take().unwrap());
-        let (last_seq, events, thread, locals, frame) = Default::default();
-        let mut session = Session { child, stdout, last_seq, events, thread, locals, frame };
+        let mut session = Session {
+            child,
+            stdout,
+            last_seq: 0,
+            events: Vec::new(),
+            thread: Json::Null,
+            locals: Vec::new(),
+            frame: Json::Null,
+        };
         session
             .request("initialize", json!({ "adapterID": "dart", "supportsVariablePaging": true }));
         session

@@ -9,7 +9,7 @@ pub mod log_message;
 mod placed;
 mod wanted;
 
-pub use exceptions::{ExceptionFilters, unknown_types};
+pub use exceptions::ExceptionFilters;
 pub use functions::find_functions;
 pub use hit::{Verdict, judge};
 pub use locations::possible_positions;

@@ -9,14 +9,15 @@ use super::locations::first_line_with_code;
 use super::wanted::Status;
 use super::{Breakpoints, Place, Wanted, find_functions};
 use crate::error::{Error, Result, bail};
-use crate::sources::{Origin, Program, SourceKey};
-use crate::vm::{self, Event, ScriptRef, rpc};
+use crate::sources::{Opened, Origin, Program, SourceKey, debuggable};
+use crate::vm::{self, Event, PauseMode, ScriptRef, rpc};
 
 pub struct Placed {
     thread: u64,
     program: Rc<Program>,
     breakpoints: Rc<Breakpoints>,
     generation: u64,
+    pause_mode: Option<PauseMode>,
     /// By the id of what the user asked for.
     entries: BTreeMap<u64, Entry>,
     /// A hit can still be on its way when its breakpoint is removed.
@@ -32,9 +33,7 @@ struct Entry {
 
 struct VmCopy {
     breakpoint: vm::Breakpoint,
-    /// Its library's id, if that is not the user's. The VM skips breakpoints in libraries that
-    /// are not debuggable.
-    foreign_library: Option<String>,
+    _library: Option<Rc<Opened>>,
 }
 
 impl Placed {
@@ -44,13 +43,28 @@ impl Placed {
             program,
             breakpoints,
             generation: 0,
+            pause_mode: None,
             entries: BTreeMap::new(),
             recently_removed: VecDeque::new(),
         }
     }
 
+    /// Has the isolate pause on the exceptions that the filters may want, and at its exit.
+    pub async fn set_pause_mode(&mut self) -> vm::Result<()> {
+        let mode = self.breakpoints.exceptions.borrow().pause_mode();
+        if self.pause_mode.replace(mode) == Some(mode) {
+            return Ok(());
+        }
+        self.program.isolate.set_pause_mode(mode, true).await
+    }
+
     /// Makes the isolate's breakpoints those that are wanted.
     pub async fn reconcile(&mut self) {
+        self.place_all().await;
+        self.breakpoints.check_exception_types(&self.program).await;
+    }
+
+    async fn place_all(&mut self) {
         let mut wanted = self.breakpoints.all();
         wanted.retain(|wanted| wanted.hit_count.is_ok());
         let ids: HashSet<_> = wanted.iter().map(|wanted| wanted.id).collect();
@@ -161,10 +175,6 @@ impl Placed {
             .any(|known| known == id)
     }
 
-    pub fn foreign_libraries(&self) -> HashSet<String> {
-        self.copies().filter_map(|copy| copy.foreign_library.clone()).collect()
-    }
-
     fn copies(&self) -> impl Iterator<Item = &VmCopy> {
         self.entries.values().flat_map(|entry| entry.copies.iter().chain(&entry.before_reload))
     }
@@ -194,10 +204,10 @@ impl Placed {
             Place::Function(name) => {
                 let functions = find_functions(&self.program, name).await?;
                 join_all(functions.into_iter().map(async |(library, function)| {
+                    let _library = debuggable::open(&self.program, &library);
                     let at_entry = rpc::AddBreakpointAtEntry { function_id: &function.id };
                     let breakpoint = self.program.isolate.call(at_entry).await?;
-                    let is_foreign = self.program.locator.origin(&library.uri) != Origin::User;
-                    Ok(VmCopy { breakpoint, foreign_library: is_foreign.then_some(library.id) })
+                    Ok(VmCopy { breakpoint, _library })
                 }))
                 .await
             }
@@ -221,9 +231,9 @@ impl Placed {
                 isolate.call(rpc::AddBreakpoint { script_id: &script.id, line, column })
             }
         };
-        let foreign_library = match locator.origin(&script.uri) {
+        let _library = match locator.origin(&script.uri) {
             Origin::User => None,
-            _ => Some(self.program.script(&script.id).await?.library.id.clone()),
+            _ => debuggable::open(&self.program, &self.program.script(&script.id).await?.library),
         };
         let mut outcome = add(line, column).await;
         let is_refused = |error: &vm::Error| error.has_code(vm::Error::CANNOT_ADD_BREAKPOINT);
@@ -235,7 +245,7 @@ impl Placed {
             outcome = add(found, None).await;
         }
         match outcome {
-            Ok(breakpoint) => Ok(VmCopy { breakpoint, foreign_library }),
+            Ok(breakpoint) => Ok(VmCopy { breakpoint, _library }),
             Err(error) if is_refused(&error) => bail!(
                 "The VM refuses a breakpoint here, although there is code. Dart 3.7 does that in \
                  a top-level function that stands above an `enum`. Move the enum up, or use a \

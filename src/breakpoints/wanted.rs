@@ -4,16 +4,14 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
-use serde_json::json;
-
-use super::ExceptionFilters;
+use super::exceptions::{ExceptionFilters, unknown_types};
 use super::hit_count::HitCount;
 use super::log_message::{self, Part};
 use crate::dap::{
     self, BreakpointReason, Editor, SetBreakpointsArguments, SetFunctionBreakpointsArguments,
 };
 use crate::error::Result;
-use crate::sources::{Locator, Position, SourceKey};
+use crate::sources::{Locator, Position, Program, SourceKey};
 
 pub const NO_PROGRAM_YET: &str = "Waiting for the program.";
 
@@ -86,8 +84,13 @@ impl Wanted {
 
 impl Breakpoints {
     pub fn new(editor: Editor, locator: Rc<Locator>) -> Breakpoints {
-        let (last_id, groups, exceptions) = Default::default();
-        Breakpoints { editor, locator, last_id, groups, exceptions }
+        Breakpoints {
+            editor,
+            locator,
+            last_id: Cell::new(0),
+            groups: RefCell::default(),
+            exceptions: RefCell::default(),
+        }
     }
 
     pub fn all(&self) -> Vec<Rc<Wanted>> {
@@ -168,7 +171,6 @@ impl Breakpoints {
 
     fn create(&self, asked: Asked) -> Rc<Wanted> {
         self.last_id.set(self.last_id.get() + 1);
-        let (hits, compiled_in, statuses, told) = Default::default();
         let hit_count = asked.hit_condition.as_deref().map(HitCount::parse).transpose();
         let log = asked.log_message.as_deref().map(log_message::parse);
         Rc::new(Wanted {
@@ -176,11 +178,22 @@ impl Breakpoints {
             asked,
             hit_count,
             log,
-            hits,
-            compiled_in,
-            statuses,
-            told,
+            hits: Cell::new(0),
+            compiled_in: Cell::new(None),
+            statuses: RefCell::default(),
+            told: RefCell::default(),
         })
+    }
+
+    /// Tells the user of types in the exception filters that would match nothing.
+    pub(super) async fn check_exception_types(&self, program: &Program) {
+        let types = self.exceptions.borrow_mut().take_unchecked_types();
+        for name in unknown_types(program, types).await {
+            self.editor.say(format!(
+                "The exception filter lists `{name}`, but the program has no such class. \
+                 Check its spelling, and write a class in place of a typedef."
+            ));
+        }
     }
 
     pub fn start_run(&self) {
@@ -200,10 +213,9 @@ impl Breakpoints {
     pub(super) fn report(&self, wanted: &Wanted, thread: u64, status: Status) {
         wanted.statuses.borrow_mut().insert(thread, status);
         if wanted.told.borrow().as_ref().is_some_and(|told| *told != wanted.status()) {
-            self.editor.event(
-                "breakpoint",
-                json!({ "reason": "changed", "breakpoint": self.tell(wanted) }),
-            );
+            let reason = dap::BreakpointEventReason::Changed;
+            self.editor
+                .send(dap::events::BreakpointChanged { reason, breakpoint: self.tell(wanted) });
         }
     }
 

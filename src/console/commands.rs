@@ -2,6 +2,7 @@
 
 use futures_util::future::LocalBoxFuture;
 
+use super::suggestion::nearest;
 use super::table::Table;
 use super::{Answer, Call, control, http, io, performance, profile, vm};
 use crate::error::{Result, bail};
@@ -12,49 +13,49 @@ pub struct Command {
     summary: &'static str,
     /// What completion offers for the first argument, and for the second.
     words: [&'static [&'static str]; 2],
+    /// Whether it may have to wait for an isolate that is blocked.
+    pub asks_isolates: bool,
     pub run: fn(Call) -> LocalBoxFuture<'static, Result<Answer>>,
 }
 
 macro_rules! commands {
-    ($($name:literal $arguments:literal $summary:literal $words:expr => $run:path,)*) => {
-        &[$(Command { name: $name, arguments: $arguments, summary: $summary, words: $words, run: |call| Box::pin($run(call)) }),*]
+    ($($name:literal $arguments:literal $summary:literal $words:expr, $asks_isolates:ident => $run:path,)*) => {
+        &[$(Command { name: $name, arguments: $arguments, summary: $summary, words: $words, asks_isolates: $asks_isolates, run: |call| Box::pin($run(call)) }),*]
     };
 }
 
+const ASKS_ISOLATES: bool = true;
+const AT_ONCE: bool = false;
 const NONE: [&[&str]; 2] = [&[], &[]];
 const ON_OFF: &[&str] = &["on", "off"];
 const RECORDER: [&[&str]; 2] = [&["on", "off", "clear"], &[]];
 
 const COMMANDS: &[Command] = commands! {
-    "help" "[COMMAND]" "List the commands" NONE => help,
-    "reload" "" "Hot reload the changed sources" NONE => control::reload,
-    "restart" "" "Run the program anew, with the same breakpoints" NONE => control::restart,
-    "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF] => control::set,
-    "stdin" "TEXT" "Send a line to the program" NONE => control::stdin,
-    "eof" "" "Close the program's stdin" NONE => control::eof,
-    "http" "[ID | on | off | clear]" "List HTTP requests, or show one" RECORDER => http::http,
-    "har" "[--secrets] FILE" "Save the HTTP requests as HAR" [&["--secrets"], &[]] => http::har,
-    "sockets" "[on | off | clear]" "List sockets" RECORDER => io::sockets,
-    "files" "[ID]" "List open files, or show one" NONE => io::files,
-    "processes" "[ID]" "List child processes, or show one" NONE => io::processes,
-    "vm" "" "Show the VM's version, process and uptime" NONE => vm::about,
-    "isolates" "" "List isolates, with heap, ports and messages" NONE => vm::isolates,
-    "flags" "[FILTER]" "List the VM's changed flags, or those that match" NONE => vm::flags,
-    "name" "[vm] NAME" "Rename this isolate, or the VM" [&["vm"], &[]] => vm::name,
-    "events" "gc|timeline|extension on|off" "Print a stream of the VM's" [&["gc", "timeline", "extension"], ON_OFF] => vm::events,
-    "coverage" "[FILE]" "Show how much has run, and save LCOV to FILE" NONE => performance::coverage,
-    "profile" "start|stop [FILE]" "Profile the CPU, and save a .cpuprofile" [&["start", "stop"], &[]] => profile::profile,
-    "heap" "[FILTER]" "Count live objects by class" NONE => performance::heap,
-    "instances" "CLASS" "List a class's live objects" NONE => performance::instances,
-    "retainers" "EXPRESSION" "Show what keeps an object alive" NONE => performance::retainers,
-    "function" "NAME" "Show whether a function is optimized" NONE => performance::function,
+    "help" "[COMMAND]" "List the commands" NONE, AT_ONCE => help,
+    "reload" "" "Hot reload the changed sources" NONE, ASKS_ISOLATES => control::reload,
+    "restart" "" "Run the program anew, with the same breakpoints" NONE, AT_ONCE => control::restart,
+    "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF], AT_ONCE => control::set,
+    "stdin" "TEXT" "Send a line to the program" NONE, AT_ONCE => control::stdin,
+    "eof" "" "Close the program's stdin" NONE, AT_ONCE => control::eof,
+    "http" "[ID | on | off | clear]" "List HTTP requests, or show one" RECORDER, ASKS_ISOLATES => http::http,
+    "har" "[--secrets] FILE" "Save the HTTP requests as HAR" [&["--secrets"], &[]], ASKS_ISOLATES => http::har,
+    "sockets" "[on | off | clear]" "List sockets" RECORDER, ASKS_ISOLATES => io::sockets,
+    "files" "[ID]" "List open files, or show one" NONE, ASKS_ISOLATES => io::files,
+    "processes" "[ID]" "List child processes, or show one" NONE, ASKS_ISOLATES => io::processes,
+    "vm" "" "Show the VM's version, process and uptime" NONE, AT_ONCE => vm::about,
+    "isolates" "" "List isolates, with heap, ports and messages" NONE, AT_ONCE => vm::isolates,
+    "flags" "[FILTER]" "List the VM's changed flags, or those that match" NONE, AT_ONCE => vm::flags,
+    "name" "[vm] NAME" "Rename this isolate, or the VM" [&["vm"], &[]], ASKS_ISOLATES => vm::name,
+    "events" "gc|timeline|extension on|off" "Print a stream of the VM's" [&["gc", "timeline", "extension"], ON_OFF], ASKS_ISOLATES => vm::events,
+    "coverage" "[FILE]" "Show how much has run, and save LCOV to FILE" NONE, ASKS_ISOLATES => performance::coverage,
+    "profile" "start|stop [FILE]" "Profile the CPU, and save a .cpuprofile" [&["start", "stop"], &[]], ASKS_ISOLATES => profile::profile,
+    "heap" "[FILTER]" "Count live objects by class" NONE, ASKS_ISOLATES => performance::heap,
+    "instances" "CLASS" "List a class's live objects" NONE, ASKS_ISOLATES => performance::instances,
+    "retainers" "EXPRESSION" "Show what keeps an object alive" NONE, ASKS_ISOLATES => performance::retainers,
+    "function" "NAME" "Show whether a function is optimized" NONE, ASKS_ISOLATES => performance::function,
 };
 
 impl Command {
-    pub fn asks_isolates(&self) -> bool {
-        !["help", "restart", "set", "stdin", "eof", "vm", "isolates", "flags"].contains(&self.name)
-    }
-
     pub fn usage(&self) -> String {
         format!(":{} {}", self.name, self.arguments).trim_end().to_owned()
     }
@@ -75,12 +76,6 @@ pub fn find(name: &str) -> Result<&'static Command> {
             bail!("There is no command :{name}. Did you mean :{nearest}? `:help` lists them all.")
         }
     }
-}
-
-pub fn nearest<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> &'a str {
-    let word = word.to_lowercase();
-    let likeness = |candidate: &&str| strsim::jaro_winkler(&word, &candidate.to_lowercase());
-    candidates.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
 }
 
 /// The word at the end of `line`, and what could replace it, each with a description.

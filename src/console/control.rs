@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::commands::nearest;
+use super::suggestion::nearest;
 use super::table::facts;
 use super::{Answer, Call, switch};
 use crate::config::Settings;

@@ -9,7 +9,7 @@ use crate::error::{Result, bail};
 use crate::insight::http::{Body, Exchange, Message};
 use crate::insight::io::{Clock, Recorder};
 use crate::insight::{har, units};
-use crate::values::{Branch, Twigs};
+use crate::values::{Branch, Children};
 
 const LONGEST_BODY: usize = 20_000;
 
@@ -170,8 +170,8 @@ fn outline(branches: &[Branch], depth: usize) -> String {
         } else {
             format!(" {}", branch.text)
         };
-        let beneath = if let Some(Twigs::Known(twigs)) = &branch.twigs {
-            outline(twigs, depth + 1)
+        let beneath = if let Some(Children::Known(children)) = &branch.children {
+            outline(children, depth + 1)
         } else {
             String::new()
         };

@@ -7,17 +7,18 @@ use super::io::{
     socket_row,
 };
 use crate::insight::io::{Clock, Listing, Recorder};
-use crate::values::{Branch, Twigs};
+use crate::values::{Branch, Children};
 
-pub fn io_tree(target: &Target) -> Twigs {
+pub fn io_tree(target: &Target) -> Children {
     fn section<F: Future<Output = Vec<Branch>> + 'static>(
         name: &str,
         target: &Target,
         rows: fn(Target) -> F,
     ) -> Branch {
         let target = target.clone();
-        let twigs = Twigs::later(move || futures_util::FutureExt::map(rows(target.clone()), Ok));
-        Branch { twigs: Some(twigs), ..Branch::leaf(name, "") }
+        let children =
+            Children::later(move || futures_util::FutureExt::map(rows(target.clone()), Ok));
+        Branch { children: Some(children), ..Branch::leaf(name, "") }
     }
     let sections = [
         section("HTTP", target, |target| async move {
@@ -27,13 +28,13 @@ pub fn io_tree(target: &Target) -> Twigs {
                 &nothing_recorded(&target, Recorder::Http),
                 |_, (number, exchange)| {
                     let (target, number) = (target.clone(), *number);
-                    let twigs = Twigs::later(move || {
+                    let children = Children::later(move || {
                         let target = target.clone();
                         async move { request_details(&target, number).await }
                     });
                     let text =
                         format!("{} {} {}", exchange.method, exchange.uri, exchange.status());
-                    Branch { twigs: Some(twigs), ..Branch::leaf(format!("[{number}]"), text) }
+                    Branch { children: Some(children), ..Branch::leaf(format!("[{number}]"), text) }
                 },
             )
         }),
@@ -57,7 +58,7 @@ pub fn io_tree(target: &Target) -> Twigs {
             })
         }),
     ];
-    Twigs::Known(sections.into())
+    Children::Known(sections.into())
 }
 
 fn branches<T>(

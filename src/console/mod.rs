@@ -7,6 +7,7 @@ mod io;
 mod io_scope;
 mod performance;
 mod profile;
+mod suggestion;
 mod table;
 mod vm;
 
@@ -25,7 +26,7 @@ use crate::insight::Insight;
 use crate::isolates::Threads;
 use crate::launch::Process;
 use crate::sources::Locator;
-use crate::values::{Scope, Twigs};
+use crate::values::{Children, Scope};
 use crate::vm::Vm;
 
 /// What the session lets a command do and see.
@@ -59,7 +60,7 @@ pub struct Call {
 pub struct Answer {
     pub text: String,
     /// Values that open beneath the text.
-    pub values: Option<(Scope, Twigs)>,
+    pub values: Option<(Scope, Children)>,
 }
 
 impl<T: Into<String>> From<T> for Answer {
@@ -74,7 +75,7 @@ pub async fn run(host: Rc<dyn Host>, frame: Option<Scope>, line: &str) -> Result
     let target = host.target();
     let call = Call { host, frame, verbatim: verbatim.to_owned(), usage: command.usage() };
     match target {
-        Ok(target) if command.asks_isolates() => {
+        Ok(target) if command.asks_isolates => {
             target.threads.explaining_delay((command.run)(call)).await
         }
         _ => (command.run)(call).await,

@@ -10,7 +10,7 @@ use crate::insight::code::Optimization;
 use crate::insight::coverage::tally;
 use crate::insight::retainers::retaining_path;
 use crate::insight::{heap, units};
-use crate::values::{Format, Twigs, preview};
+use crate::values::{Children, Format, preview};
 use crate::vm::{Feature, Kind};
 
 pub async fn coverage(call: Call) -> Result<Answer> {
@@ -99,7 +99,10 @@ pub async fn instances(call: Call) -> Result<Answer> {
         "{total} live {} of {class}{subtypes}{shown}",
         if total == 1 { "instance" } else { "instances" }
     );
-    Ok(Answer { text, values: (!nodes.is_empty()).then(|| (scope, Twigs::Values(nodes.into()))) })
+    Ok(Answer {
+        text,
+        values: (!nodes.is_empty()).then(|| (scope, Children::Values(nodes.into()))),
+    })
 }
 
 pub async fn retainers(call: Call) -> Result<Answer> {

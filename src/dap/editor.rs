@@ -2,16 +2,19 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
+use std::marker::PhantomData;
 use std::rc::Rc;
 
 use serde::Serialize;
+use serde_json::Value;
 use serde_json::value::RawValue;
-use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
+use super::events::{Event, Invalidated};
+use super::requests::Request;
 use super::stdio::Outbox;
-use super::{Body, Conventions, OutputEvent, OutputEventCategory, framing};
-use crate::error::{Error, Result};
+use super::{Conventions, OutputEvent, OutputEventCategory, framing};
+use crate::error::{Error, Result, error};
 
 /// Sources of bulk output wait while more than this is unwritten.
 const BACKLOG_LIMIT: usize = 256 << 10;
@@ -53,8 +56,12 @@ enum Outgoing<'a, B> {
 
 impl Editor {
     pub fn on_stdout() -> Editor {
+        Editor::writing_to(crate::os::unbuffered_stdout())
+    }
+
+    pub fn writing_to(sink: Box<dyn std::io::Write + Send>) -> Editor {
         Editor(Rc::new(Link {
-            outbox: Outbox::stdout(),
+            outbox: Outbox::new(sink),
             last_seq: Cell::new(0),
             conventions: Cell::default(),
             awaited: RefCell::default(),
@@ -69,28 +76,31 @@ impl Editor {
         self.0.conventions.set(conventions);
     }
 
-    pub fn event(&self, event: &str, body: impl Serialize) {
-        self.send(&Outgoing::Event { seq: self.next_seq(), event, body });
+    pub fn send<E: Event>(&self, body: E) {
+        self.write(&Outgoing::Event { seq: self.next_seq(), event: E::NAME, body });
     }
 
     /// A line from the adapter itself, as opposed to the program's output.
     pub fn say(&self, text: impl std::fmt::Display) {
         let category = Some(OutputEventCategory::Console);
         let output = format!("{text}\n");
-        self.event("output", OutputEvent { category, output, ..Default::default() });
+        self.send(OutputEvent { category, output, ..Default::default() });
     }
 
     pub fn invalidate(&self, area: &str) {
         if self.conventions().supports_invalidated_event {
-            self.event("invalidated", json!({ "areas": [area] }));
+            self.send(Invalidated { areas: vec![area.to_owned()] });
         }
     }
 
-    pub async fn request(&self, command: &str, arguments: Value) -> Result<Value, String> {
+    pub async fn request<R: Request<Arguments: Serialize>>(
+        &self,
+        arguments: R::Arguments,
+    ) -> Result<Value, String> {
         let (sender, receiver) = oneshot::channel();
         let seq = self.next_seq();
         self.0.awaited.borrow_mut().insert(seq, sender);
-        self.send(&Outgoing::Request { seq, command, arguments });
+        self.write(&Outgoing::Request { seq, command: R::COMMAND, arguments });
         receiver.await.unwrap_or_else(|_| Err("the editor went away".to_owned()))
     }
 
@@ -100,9 +110,15 @@ impl Editor {
         }
     }
 
-    pub fn responder(&self, request_seq: u64, command: &str) -> Responder {
-        let command = command.to_owned();
-        Responder { editor: self.clone(), request_seq, command, outcome: Err(Error::Cancelled) }
+    pub fn responder<T>(&self, request_seq: u64, command: &str) -> Responder<T> {
+        let (editor, command) = (self.clone(), command.to_owned());
+        Responder {
+            editor,
+            request_seq,
+            command,
+            outcome: Err(Error::Cancelled),
+            body: PhantomData,
+        }
     }
 
     pub async fn has_room(&self) {
@@ -122,7 +138,7 @@ impl Editor {
         self.0.last_seq.get()
     }
 
-    fn send(&self, message: &impl Serialize) {
+    fn write(&self, message: &impl Serialize) {
         match serde_json::to_string(message) {
             Ok(text) => {
                 tracing::debug!("editor <- {text}");
@@ -134,21 +150,34 @@ impl Editor {
 }
 
 /// The duty to answer one request. The answer goes out on drop, so there is always exactly one.
-pub struct Responder {
+pub struct Responder<T = ()> {
     editor: Editor,
     request_seq: u64,
     command: String,
-    outcome: Result<Body>,
+    outcome: Result<Option<Box<RawValue>>>,
+    body: PhantomData<T>,
 }
 
-impl Responder {
-    pub fn send(mut self, outcome: Result<Body>) {
-        self.outcome = outcome;
+impl<T: Serialize> Responder<T> {
+    pub fn send(self, outcome: Result<T>) {
+        drop(self.or_else(outcome));
+    }
+
+    /// Sets the answer for the case that nobody gives another.
+    pub fn or_else(mut self, outcome: Result<T>) -> Self {
+        self.outcome = outcome.and_then(|body| match serde_json::value::to_raw_value(&body) {
+            Ok(body) => Ok(Some(body).filter(|body| body.get() != "null")),
+            Err(cause) => Err(error!("Cannot encode the response: {cause}.")),
+        });
+        self
     }
 }
 
-impl Drop for Responder {
+impl<T> Drop for Responder<T> {
     fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.outcome = Err(crate::panics::latest());
+        }
         // The schema wants a body in a failure. `message` alone carries the text, because
         // editors read braces in `error.format` as placeholders.
         let empty = || RawValue::from_string("{}".to_owned()).ok();
@@ -156,7 +185,7 @@ impl Drop for Responder {
             Ok(body) => (None, body.take()),
             Err(error) => (Some(error.to_string()), empty()),
         };
-        self.editor.send(&Outgoing::Response {
+        self.editor.write(&Outgoing::Response {
             seq: self.editor.next_seq(),
             request_seq: self.request_seq,
             command: &self.command,

@@ -1,23 +1,15 @@
 //! Envelopes of incoming messages. Those of `dapts` lack `type` and `seq`.
 
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::error::{Result, error};
 
-/// A response's body. `None` leaves the key out, which Helix needs where DAP defines no body.
-pub type Body = Option<Box<RawValue>>;
-
-pub fn body(content: impl Serialize) -> Result<Body> {
-    let raw = serde_json::value::to_raw_value(&content);
-    raw.map(Some).map_err(|cause| error!("Cannot encode the response: {cause}."))
-}
-
 #[derive(Debug)]
 pub enum Incoming {
-    Request(Request),
+    Request(RawRequest),
     /// The editor's answer to a request of ours.
     Response {
         request_seq: u64,
@@ -32,7 +24,7 @@ pub enum Incoming {
 }
 
 #[derive(Debug)]
-pub struct Request {
+pub struct RawRequest {
     pub seq: u64,
     pub command: String,
     arguments: Option<Box<RawValue>>,
@@ -70,7 +62,7 @@ impl Incoming {
         let Envelope { seq, command, arguments, request_seq, success, message, body, .. } =
             envelope;
         match envelope.message_type {
-            MessageType::Request => Incoming::Request(Request { seq, command, arguments }),
+            MessageType::Request => Incoming::Request(RawRequest { seq, command, arguments }),
             MessageType::Response => Incoming::Response {
                 request_seq,
                 outcome: if success { Ok(body) } else { Err(message.unwrap_or_default()) },
@@ -93,7 +85,7 @@ impl Incoming {
     }
 }
 
-impl Request {
+impl RawRequest {
     pub fn arguments<T: DeserializeOwned>(&self) -> Result<T> {
         let text = self.arguments.as_deref().map_or("{}", RawValue::get);
         let value = serde_json::from_str(text)

@@ -2,36 +2,44 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use serde_json::json;
-
 use super::Editor;
+use super::dart::Custom;
+use super::events::{Event, ProgressEnd, ProgressStart};
 
 pub struct Progress {
     editor: Editor,
     id: String,
-    /// What the event names start with; `None` if the editor takes no progress.
-    prefix: Option<&'static str>,
+    /// Asks for Dart's own events, whatever the editor's capabilities.
+    is_custom: bool,
 }
 
 impl Progress {
-    /// `custom_prefix` asks for events under other names, whatever the editor's capabilities.
-    pub fn start(editor: &Editor, custom_prefix: Option<&'static str>, title: &str) -> Progress {
+    pub fn start(editor: &Editor, is_custom: bool, title: &str) -> Progress {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed).to_string();
-        let prefix =
-            custom_prefix.or(editor.conventions().supports_progress_reporting.then_some(""));
-        if let Some(prefix) = prefix {
-            let body = json!({ "progressId": id, "title": title });
-            editor.event(&format!("{prefix}progressStart"), body);
+        let progress = Progress { editor: editor.clone(), id: id.clone(), is_custom };
+        progress.send(ProgressStart {
+            progress_id: id,
+            title: title.to_owned(),
+            ..Default::default()
+        });
+        progress
+    }
+
+    fn send<E: Event>(&self, event: E)
+    where
+        Custom<E>: Event,
+    {
+        if self.is_custom {
+            self.editor.send(Custom(event));
+        } else if self.editor.conventions().supports_progress_reporting {
+            self.editor.send(event);
         }
-        Progress { editor: editor.clone(), id, prefix }
     }
 }
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        if let Some(prefix) = self.prefix {
-            self.editor.event(&format!("{prefix}progressEnd"), json!({ "progressId": self.id }));
-        }
+        self.send(ProgressEnd { progress_id: self.id.clone(), message: None });
     }
 }

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, mpsc as blocking};
 
 use tokio::sync::{Notify, mpsc};
-use tokio_util::sync::CancellationToken;
 
 use super::Incoming;
 use super::framing::{FramingError, read_frame};
+use crate::latch::Latch;
 
 /// The channel closes at the end of the input, or after an error.
 pub fn read_stdin() -> mpsc::Receiver<Result<Incoming, FramingError>> {
@@ -38,19 +38,18 @@ pub struct Outbox {
 struct Backlog {
     bytes: AtomicUsize,
     shrank: Notify,
-    broken: CancellationToken,
+    broken: Latch,
 }
 
 impl Outbox {
-    pub fn stdout() -> Outbox {
+    pub fn new(mut sink: Box<dyn Write + Send>) -> Outbox {
         let (frames, queue) = blocking::channel::<Vec<u8>>();
         let backlog = Arc::<Backlog>::default();
         let shared = backlog.clone();
         std::thread::spawn(move || {
-            let mut stdout = crate::os::unbuffered_stdout();
             for frame in queue {
-                if stdout.write_all(&frame).and_then(|()| stdout.flush()).is_err() {
-                    shared.broken.cancel();
+                if sink.write_all(&frame).and_then(|()| sink.flush()).is_err() {
+                    shared.broken.set();
                 }
                 shared.bytes.fetch_sub(frame.len(), Ordering::SeqCst);
                 shared.shrank.notify_waiters();
@@ -76,6 +75,6 @@ impl Outbox {
     }
 
     pub async fn broken(&self) {
-        self.backlog.broken.cancelled().await;
+        self.backlog.broken.wait().await;
     }
 }

@@ -1,78 +1,25 @@
 //! The one owner of an isolate's run state. It takes commands and events in order.
 
-use std::cell::Cell;
 use std::rc::Rc;
+use std::time::Duration;
 
-use futures_util::future::LocalBoxFuture;
-use serde_json::json;
-use tokio::sync::{mpsc, oneshot};
-use tokio_util::sync::CancellationToken;
+use tokio::sync::mpsc;
 
 use super::exit_hook::ExitHook;
-use super::release::DETACH_GRACE;
+use super::services::Services;
 use super::stepping::{Goal, Here, Stepper};
-use super::{Thread, Threads, debuggable};
-use crate::breakpoints::{Breakpoints, Placed, unknown_types};
-use crate::config::LiveSettings;
-use crate::dap::{Body, Editor, Responder, body};
+use super::thread::{Command, Thread};
+use super::threads::Threads;
+use crate::breakpoints::Placed;
+use crate::dap::{ContinueResponse, dart, events};
 use crate::error::{Result, bail};
-use crate::output::Output;
-use crate::sources::Locator;
+use crate::panics;
+use crate::sources::debuggable;
 use crate::stack::Stop;
-use crate::values::Inspector;
-use crate::vm::{self, Event, EventKind, PauseMode, Step, rpc};
+use crate::vm::{self, Event, EventKind, Step, rpc};
 
-pub struct Services {
-    pub editor: Editor,
-    pub locator: Rc<Locator>,
-    pub breakpoints: Rc<Breakpoints>,
-    pub inspector: Rc<Inspector>,
-    pub settings: LiveSettings,
-    pub output: Rc<Output>,
-    pub observer: Rc<dyn Observer>,
-    /// Cancelled at `configurationDone`.
-    pub configured: CancellationToken,
-    pub policy: Policy,
-}
-
-pub struct Policy {
-    pub is_attach: bool,
-    pub stops_on_entry: bool,
-    /// The user gave the VM a pause flag, so that pause is theirs to release.
-    pub holds_at_start: bool,
-    pub holds_at_exit: bool,
-    /// Behind DDS, other clients have a say in when an isolate starts and ends.
-    pub shares_control: Rc<Cell<bool>>,
-}
-
-/// Work for the moments when an isolate is held: at its start, at a stop and at its end.
-pub trait Observer {
-    fn starting<'a>(&'a self, thread: &'a Rc<Thread>) -> LocalBoxFuture<'a, ()>;
-    fn stopped(&self, thread: &Thread);
-    fn has_work_at_exit(&self) -> bool;
-    /// `is_last` says that no other isolate is left to speak for this one's code.
-    fn ending<'a>(&'a self, thread: &'a Rc<Thread>, is_last: bool) -> LocalBoxFuture<'a, ()>;
-}
-
-pub enum Command {
-    Event(Box<Event>),
-    /// Ask for the isolate's state, since events may have been missed.
-    CatchUp,
-    Reconcile(Option<oneshot::Sender<()>>),
-    /// Without a responder, the editor did not ask and is told by an event.
-    Continue(Option<Responder>),
-    Step {
-        step: Step,
-        by_line: bool,
-        responder: Responder,
-    },
-    Pause,
-    RestartFrame {
-        stop: Rc<Stop>,
-        index: usize,
-        responder: Responder,
-    },
-}
+/// How long work in progress, or a blocked isolate, may hold up a detach.
+pub const DETACH_GRACE: Duration = Duration::from_millis(300);
 
 pub(super) enum State {
     Running { stepper: Option<Stepper>, wants_pause: bool },
@@ -86,7 +33,6 @@ pub(super) struct Controller {
     pub state: State,
     pub placed: Placed,
     pub exit_hook: Option<ExitHook>,
-    pause_mode: Option<PauseMode>,
     /// The session's first isolate, or one that was there when it attached.
     pub may_stop_on_entry: bool,
     pub is_main: bool,
@@ -117,10 +63,9 @@ impl Controller {
         Controller {
             placed: Placed::new(thread.id, thread.program.clone(), services.breakpoints.clone()),
             may_stop_on_entry: is_first
-                || (services.policy.is_attach && !services.configured.is_cancelled()),
+                || (services.policy.was_running && !services.configured.is_set()),
             state: State::Running { stepper: None, wants_pause: false },
             exit_hook: None,
-            pause_mode: None,
             paused_on_exit_before: false,
             has_started: false,
             known_pause: None,
@@ -143,7 +88,7 @@ impl Controller {
         let (exited, detach) =
             (self.thread.while_running.ended.clone(), self.thread.detach.clone());
         let impatience = async {
-            detach.cancelled().await;
+            detach.wait().await;
             tokio::time::sleep(DETACH_GRACE).await;
         };
         let work = async {
@@ -161,8 +106,8 @@ impl Controller {
         loop {
             let command = tokio::select! {
                 biased;
-                () = detach.cancelled() => return,
-                () = configured.cancelled(), if !self.held.is_empty() => Command::Event(self.held.remove(0)),
+                () = detach.wait() => return,
+                () = configured.wait(), if !self.held.is_empty() => Command::Event(self.held.remove(0)),
                 Some(command) = self.commands.recv() => match command {
                     Command::Event(event) if self.known_pause.take_if(|known| *known == identity(&event)).is_some() => continue,
                     Command::Event(event) if event.kind.is_pause() || event.kind == EventKind::Resume => {
@@ -172,7 +117,9 @@ impl Controller {
                     command => command,
                 },
             };
-            self.obey(command).await;
+            if let Err(bug) = panics::caught(self.obey(command)).await {
+                self.services().editor.say(bug);
+            }
         }
     }
 
@@ -187,7 +134,8 @@ impl Controller {
                 let outcome = self.proceed(None).await;
                 match responder {
                     Some(responder) => responder.send(
-                        outcome.and_then(|()| body(json!({ "allThreadsContinued": is_alone }))),
+                        outcome
+                            .map(|()| ContinueResponse { all_threads_continued: Some(is_alone) }),
                     ),
                     None if outcome.is_ok() => self.announce_running(),
                     None => {}
@@ -200,7 +148,7 @@ impl Controller {
                     (_, true) => Goal::NextLine(step),
                     (_, false) => Goal::NextStatement(step),
                 };
-                return responder.send(self.proceed(Some(goal)).await.map(|()| None));
+                return responder.send(self.proceed(Some(goal)).await);
             }
             Command::Pause => self.pause().await,
             Command::RestartFrame { stop, index, responder } => {
@@ -263,22 +211,19 @@ impl Controller {
         Ok(())
     }
 
-    /// Brings breakpoints, exception filters and their libraries in line with what is wanted.
+    /// Meets the isolate's code if that is new, and has it take up the breakpoints.
     pub async fn reconcile(&mut self) -> Result<()> {
         let (program, threads) = (self.thread.program.clone(), self.threads.clone());
         let services = &threads.services;
-        let mode = services.breakpoints.exceptions.borrow().pause_mode();
-        let is_new_mode = self.pause_mode.replace(mode) != Some(mode);
-        let set_mode = async {
-            if is_new_mode { program.isolate.set_pause_mode(mode, true).await } else { Ok(()) }
-        };
-        let (_, catalog) = tokio::try_join!(set_mode, program.catalog())?;
-        threads.first_ready.cancel();
+        let ((), catalog) = tokio::try_join!(self.placed.set_pause_mode(), program.catalog())?;
+        threads.first_ready.set();
         if !self.thread.is_ready.replace(true) && self.is_main {
             // Those registered before the isolate became runnable, or before we came, had no event.
             for rpc in &catalog.extensions {
-                let body = json!({ "extensionRPC": rpc, "isolateId": program.isolate.id });
-                services.editor.event("dart.serviceExtensionAdded", body);
+                services.editor.send(dart::ServiceExtensionAdded {
+                    extension_rpc: rpc.clone(),
+                    isolate_id: program.isolate.id.clone(),
+                });
             }
             if let Some(root) =
                 catalog.root.as_ref().and_then(|root| services.locator.path(&root.uri))
@@ -287,26 +232,13 @@ impl Controller {
             }
             self.exit_hook =
                 ExitHook::set(&program, services.observer.has_work_at_exit()).await.ok().flatten();
-            if let Some(hook) = &self.exit_hook {
-                program.cache().always_debuggable.replace(Some(hook.library_id.clone()));
-            }
         }
         self.placed.reconcile().await;
-        let types = services.breakpoints.exceptions.borrow_mut().take_unchecked_types();
-        for name in unknown_types(&program, types).await {
-            services.editor.say(format!(
-                "The exception filter lists `{name}`, but the program has no such class. \
-                 Check its spelling, and write a class in place of a typedef."
-            ));
-        }
-        self.open_libraries(false).await
+        Ok(())
     }
 
-    pub async fn open_libraries(&self, is_stepping: bool) -> Result<()> {
-        let mut needed = self.placed.foreign_libraries();
-        needed.extend(self.thread.program.cache().always_debuggable.borrow().clone());
-        let settings = is_stepping.then(|| self.services().settings.get());
-        Ok(debuggable::apply(&self.thread.program, &needed, settings).await?)
+    pub async fn open_libraries(&self) -> Result<()> {
+        Ok(debuggable::prepare_step(&self.thread.program, self.services().settings.get()).await?)
     }
 
     /// Continues, or begins a step.
@@ -319,7 +251,7 @@ impl Controller {
             goal.map(|goal| Stepper::new(goal, self.services().breakpoints.may_pause_unseen()));
         let mut step = None;
         if let Some(stepper) = stepper.as_mut().filter(|_| pause.kind != EventKind::PauseExit) {
-            self.open_libraries(true).await?;
+            self.open_libraries().await?;
             step = stepper.begin(&Here::at(stop, pause), self.services().settings.get()).await;
         }
         if self.thread.program.isolate.is_stuck() {
@@ -356,13 +288,13 @@ impl Controller {
         Ok(())
     }
 
-    async fn rewind(&mut self, stop: &Rc<Stop>, index: usize) -> Result<Body> {
+    async fn rewind(&mut self, stop: &Rc<Stop>, index: usize) -> Result<()> {
         if stop.ended.is_cancelled() {
             bail!("That frame is from an earlier stop.");
         }
         let program = &self.thread.program;
         let stepper = Stepper::reentering(program, &*stop.frame(index + 1).await?).await;
-        self.open_libraries(true).await?;
+        self.open_libraries().await?;
         let rewind = program
             .isolate
             .command(rpc::Resume { step: Some(Step::Rewind), frame_index: Some(index + 1) });
@@ -370,7 +302,7 @@ impl Controller {
             bail!("The VM cannot restart this frame: {cause}");
         }
         self.leave_stop(Some(stepper));
-        Ok(None)
+        Ok(())
     }
 
     pub fn leave_stop(&mut self, stepper: Option<Stepper>) {
@@ -383,9 +315,10 @@ impl Controller {
     }
 
     fn announce_running(&self) {
-        let body =
-            json!({ "threadId": self.thread.id, "allThreadsContinued": self.threads.count() == 1 });
-        self.services().editor.event("continued", body);
+        let all_threads_continued = Some(self.threads.count() == 1);
+        self.services()
+            .editor
+            .send(events::Continued { thread_id: self.thread.id, all_threads_continued });
     }
 }
 

@@ -2,12 +2,14 @@
 //!
 //! `exit()` ends the VM with no pause, which would cut off the last `log()` and the coverage.
 
+use std::rc::Rc;
+
 use crate::error::Result;
-use crate::sources::Program;
+use crate::sources::{Opened, Program, debuggable};
 use crate::vm::rpc;
 
 pub struct ExitHook {
-    pub library_id: String,
+    _library: Option<Rc<Opened>>,
     pub breakpoint_id: String,
 }
 
@@ -29,8 +31,9 @@ impl ExitHook {
         let Some(exit) = library.functions.iter().find(|function| function.name == "exit") else {
             return Ok(None);
         };
+        let _library = debuggable::open(program, io);
         let breakpoint =
             program.isolate.call(rpc::AddBreakpointAtEntry { function_id: &exit.id }).await?;
-        Ok(Some(ExitHook { library_id: io.id.clone(), breakpoint_id: breakpoint.id }))
+        Ok(Some(ExitHook { _library, breakpoint_id: breakpoint.id }))
     }
 }

@@ -1,14 +1,16 @@
-//! Isolates as threads: their run state, stepping and just-my-code.
+//! Isolates as threads: their run state, and stepping.
 
+mod adoption;
 mod async_source;
 mod controller;
-mod debuggable;
 mod exit_hook;
 mod pauses;
 mod release;
+mod services;
 mod stepping;
+mod thread;
 mod threads;
 
-pub use controller::{Command, Observer, Policy, Services};
-pub use debuggable::is_steppable;
-pub use threads::{Thread, Threads};
+pub use services::{Observer, Services};
+pub use thread::{Command, Thread};
+pub use threads::Threads;

@@ -4,11 +4,11 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use serde_json::json;
 
 use super::controller::{Controller, State};
 use super::stepping::{Goal, Here, Move, Stepper};
 use crate::breakpoints::{Place, Verdict, judge};
+use crate::dap::events::{StopReason, Stopped};
 use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::{Error, Result};
 use crate::stack::Stop;
@@ -19,23 +19,15 @@ use crate::vm::{self, Event, EventKind, Feature, Step, rpc};
 const BLOCKED: Duration = Duration::from_millis(500);
 
 enum Outcome {
-    Show(Reason),
+    Show(Stopped),
     Resume(Option<Step>),
     /// Lets go of a pause at the start, at the end or after a reload.
     Release,
     Ignore,
 }
 
-#[derive(Default)]
-struct Reason {
-    name: &'static str,
-    description: Option<&'static str>,
-    text: Option<String>,
-    breakpoints: Vec<u64>,
-}
-
-fn show(name: &'static str) -> Outcome {
-    Outcome::Show(Reason { name, ..Reason::default() })
+fn show(reason: StopReason) -> Outcome {
+    Outcome::Show(Stopped { reason, ..Stopped::default() })
 }
 
 impl Controller {
@@ -55,14 +47,14 @@ impl Controller {
             EventKind::PausePostRequest => self.after_reload(stepper.as_mut()).await,
             EventKind::PauseException => self.at_exception(&stop, stepper.as_mut()).await,
             EventKind::PauseBreakpoint => self.at_breakpoint(&stop, &pause, &mut stepper).await,
-            _ => show("pause"),
+            _ => show(StopReason::Pause),
         };
         // The VM takes a `pause` that arrives during an unseen pause as already done.
         let outcome = match outcome {
             Outcome::Resume(_) | Outcome::Release
                 if wants_pause && pause.kind != EventKind::PauseExit =>
             {
-                show("pause")
+                show(StopReason::Pause)
             }
             outcome => outcome,
         };
@@ -79,37 +71,28 @@ impl Controller {
         };
         // An isolate that the VM would not resume must not look as if it ran.
         if matches!(resumed, Err(Error::Vm(vm::Error::Rpc { .. }))) {
-            self.present(stop, pause, Reason { name: "pause", ..Reason::default() }).await;
+            self.present(stop, pause, Stopped { reason: StopReason::Pause, ..Stopped::default() })
+                .await;
         }
         resumed
     }
 
-    async fn present(&mut self, stop: Rc<Stop>, pause: Box<Event>, reason: Reason) {
+    async fn present(&mut self, stop: Rc<Stop>, pause: Box<Event>, reason: Stopped) {
         self.services().observer.stopped(&self.thread);
         self.services().output.flush().await;
         self.thread.stop.replace(Some(stop.clone()));
         stop.program.isolate.is_stopped.set(true);
         self.state = State::Stopped { stop, pause };
-        let mut body = json!({
-            "reason": reason.name,
-            "threadId": self.thread.id,
-            "allThreadsStopped": self.threads.are_all_stopped(),
+        let all_threads_stopped = self.threads.are_all_stopped();
+        self.services().editor.send(Stopped {
+            thread_id: self.thread.id,
+            all_threads_stopped,
+            ..reason
         });
-        let breakpoints = (!reason.breakpoints.is_empty()).then(|| json!(reason.breakpoints));
-        for (key, value) in [
-            ("description", reason.description.map(|text| json!(text))),
-            ("text", reason.text.map(|text| json!(text))),
-            ("hitBreakpointIds", breakpoints),
-        ] {
-            if let Some(value) = value {
-                body[key] = value;
-            }
-        }
-        self.services().editor.event("stopped", body);
     }
 
     async fn release(&self) -> Result<()> {
-        if self.services().policy.shares_control.get() {
+        if self.services().is_behind_dds.get() {
             match self.thread.program.isolate.command(rpc::ReadyToResume {}).await {
                 // Older versions of DDS take `resume` as this client's approval.
                 Err(vm::Error::Unsupported(_)) => {}
@@ -134,7 +117,7 @@ impl Controller {
         let services = self.services();
         services.observer.starting(&self.thread).await;
         if services.policy.holds_at_start {
-            return show("entry");
+            return show(StopReason::Entry);
         }
         if services.policy.stops_on_entry && self.may_stop_on_entry {
             *stepper = Some(Stepper::new(Goal::Entry, false));
@@ -171,19 +154,19 @@ impl Controller {
             && let Ok(vm::IsolateInfo { error: Some(error), .. }) = program.isolate.info().await
             && error.message.as_ref().is_some_and(|text| text.starts_with("Unhandled exception"))
         {
-            let description = Some("Paused after an unhandled exception");
-            return Outcome::Show(Reason {
-                name: "exception",
+            let description = Some("Paused after an unhandled exception".to_owned());
+            return Outcome::Show(Stopped {
+                reason: StopReason::Exception,
                 description,
                 text: error.message,
-                ..Reason::default()
+                ..Stopped::default()
             });
         }
-        if services.policy.holds_at_exit { show("exit") } else { Outcome::Release }
+        if services.policy.holds_at_exit { show(StopReason::Exit) } else { Outcome::Release }
     }
 
     async fn at_exception(&mut self, stop: &Rc<Stop>, stepper: Option<&mut Stepper>) -> Outcome {
-        let Some(exception) = Node::exception(stop) else { return show("exception") };
+        let Some(exception) = Node::exception(stop) else { return show(StopReason::Exception) };
         let filters = self.services().breakpoints.exceptions.borrow().clone();
         let (program, value) = (&stop.program, exception.value());
         let is_skipped = !filters.stops_at(program, &value).await;
@@ -195,7 +178,7 @@ impl Controller {
             };
         }
         let text = Some(preview(&exception, Format::default(), false).await);
-        Outcome::Show(Reason { name: "exception", text, ..Reason::default() })
+        Outcome::Show(Stopped { reason: StopReason::Exception, text, ..Stopped::default() })
     }
 
     async fn at_breakpoint(
@@ -221,8 +204,12 @@ impl Controller {
         let hit = self.placed.hit_by(pause);
         let is_ours = |id: &str| is_hook(id) || self.placed.knows(id);
         if hit.is_empty() && !pause.pause_breakpoints.iter().all(|hit| is_ours(&hit.id)) {
-            let description = Some("Paused on another debugger's breakpoint");
-            return Outcome::Show(Reason { name: "breakpoint", description, ..Reason::default() });
+            let description = Some("Paused on another debugger's breakpoint".to_owned());
+            return Outcome::Show(Stopped {
+                reason: StopReason::Breakpoint,
+                description,
+                ..Stopped::default()
+            });
         }
 
         let mut verdict = judge(stop, hit).await;
@@ -240,11 +227,15 @@ impl Controller {
         if !verdict.stopping.is_empty() {
             let is_function =
                 verdict.stopping.iter().all(|wanted| matches!(wanted.place(), Place::Function(_)));
-            return Outcome::Show(Reason {
-                name: if is_function { "function breakpoint" } else { "breakpoint" },
-                description: None,
+            return Outcome::Show(Stopped {
+                reason: if is_function {
+                    StopReason::FunctionBreakpoint
+                } else {
+                    StopReason::Breakpoint
+                },
                 text: verdict.complaints.pop(),
-                breakpoints: verdict.stopping.iter().map(|wanted| wanted.id).collect(),
+                hit_breakpoint_ids: verdict.stopping.iter().map(|wanted| wanted.id).collect(),
+                ..Stopped::default()
             });
         }
 
@@ -252,11 +243,11 @@ impl Controller {
         let Some(stepper) = stepper else {
             return match is_breakpoint {
                 true => Outcome::Resume(None),
-                false if std::mem::take(&mut self.has_abandoned_step) => show("step"),
-                false => Outcome::Show(Reason {
-                    name: "breakpoint",
-                    description: Some("Paused on debugger()"),
-                    ..Reason::default()
+                false if std::mem::take(&mut self.has_abandoned_step) => show(StopReason::Step),
+                false => Outcome::Show(Stopped {
+                    reason: StopReason::Breakpoint,
+                    description: Some("Paused on debugger()".to_owned()),
+                    ..Stopped::default()
                 }),
             };
         };
@@ -266,9 +257,9 @@ impl Controller {
         };
         match (next, stepper.goal()) {
             (Move::Resume(step), _) => Outcome::Resume(step),
-            (Move::Arrived, Goal::Entry) => show("entry"),
-            (Move::Arrived, Goal::Reentry) => show("restart"),
-            (Move::Arrived, _) => show("step"),
+            (Move::Arrived, Goal::Entry) => show(StopReason::Entry),
+            (Move::Arrived, Goal::Reentry) => show(StopReason::Restart),
+            (Move::Arrived, _) => show(StopReason::Step),
         }
     }
 
@@ -283,16 +274,13 @@ impl Controller {
         services.output.flush().await;
         for line in verdict.logs.iter().chain(&verdict.complaints) {
             services.editor.has_room().await;
-            services.editor.event(
-                "output",
-                OutputEvent {
-                    category: Some(OutputEventCategory::Console),
-                    output: format!("{line}\n"),
-                    source: Some(services.locator.source(&location.script.uri)),
-                    line: position.map(|at| services.editor.conventions().line_out(at.line)),
-                    ..OutputEvent::default()
-                },
-            );
+            services.editor.send(OutputEvent {
+                category: Some(OutputEventCategory::Console),
+                output: format!("{line}\n"),
+                source: Some(services.locator.source(&location.script.uri)),
+                line: position.map(|at| services.editor.conventions().line_out(at.line)),
+                ..OutputEvent::default()
+            });
         }
     }
 }

@@ -1,13 +1,9 @@
 //! Leaving an isolate as it would be without a debugger.
 
-use std::time::Duration;
-
-use super::controller::{Command, Controller, State};
-use super::debuggable;
+use super::controller::{Controller, DETACH_GRACE, State};
+use super::thread::Command;
+use crate::sources::debuggable;
 use crate::vm::{self, EventKind, PauseMode, rpc};
-
-/// How long work in progress, or a blocked isolate, may hold up a detach.
-pub const DETACH_GRACE: Duration = Duration::from_millis(300);
 
 impl Controller {
     pub(super) async fn let_go(&mut self) {

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::async_source::{arguments, leaving_step};
-use super::is_steppable;
 use crate::config::Settings;
+use crate::sources::debuggable::is_steppable;
 use crate::sources::{Origin, Program};
 use crate::stack::{self, Stop};
 use crate::vm::{Event, Frame, Step};
@@ -79,16 +79,15 @@ impl<'a> Here<'a> {
 
 impl Stepper {
     pub fn new(goal: Goal, needs_depth: bool) -> Stepper {
-        let (start, visited, depth, hidden_steps, arguments) = Default::default();
         Stepper {
             goal,
-            start,
-            visited,
-            depth,
+            start: None,
+            visited: HashSet::new(),
+            depth: None,
             needs_depth,
             phase: Phase::Stepping,
-            hidden_steps,
-            arguments,
+            hidden_steps: 0,
+            arguments: Vec::new(),
         }
     }
 

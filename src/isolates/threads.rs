@@ -5,75 +5,38 @@ use std::collections::{BTreeMap, HashMap};
 use std::rc::{Rc, Weak};
 
 use futures_util::future::join_all;
-use serde_json::json;
-use tokio::sync::{mpsc, oneshot};
-use tokio_util::sync::CancellationToken;
+use tokio::sync::oneshot;
 
-use super::controller::{Command, Controller, Services};
+use super::services::Services;
+use super::thread::{Command, Thread};
+use crate::dap::{ThreadEventReason, events};
 use crate::error::{Result, error};
+use crate::latch::Latch;
 use crate::sources::{CodeCache, Program};
-use crate::stack::Stop;
-use crate::vm::{Event, EventKind, Isolate, IsolateRef, Vm};
-
-pub struct Thread {
-    pub id: u64,
-    pub name: RefCell<String>,
-    pub program: Rc<Program>,
-    /// For evaluations while the isolate runs. It ends with the isolate.
-    pub while_running: Rc<Stop>,
-    /// A copy of the controller's state, for readers.
-    pub(super) stop: RefCell<Option<Rc<Stop>>>,
-    pub(super) is_ready: Cell<bool>,
-    pub(super) detach: CancellationToken,
-    inbox: mpsc::UnboundedSender<Command>,
-}
-
-impl Thread {
-    pub fn stop(&self) -> Option<Rc<Stop>> {
-        self.stop.borrow().clone()
-    }
-
-    pub fn stopped(&self) -> Result<Rc<Stop>> {
-        self.stop()
-            .ok_or_else(|| error!("Isolate {} is running. Pause it first.", self.name.borrow()))
-    }
-
-    pub fn view(&self) -> Rc<Stop> {
-        self.stop().unwrap_or_else(|| self.while_running.clone())
-    }
-
-    /// If the isolate has ended, the command is dropped, and with it any request is answered.
-    pub fn send(&self, command: Command) {
-        let _ = self.inbox.send(command);
-    }
-}
+use crate::vm::Vm;
 
 pub struct Threads {
-    vm: Rc<Vm>,
-    pub(super) services: Services,
-    /// Shared with later runs of the session, so that a stale id names nothing.
-    last_id: Rc<Cell<u64>>,
-    list: RefCell<BTreeMap<u64, Rc<Thread>>>,
-    by_isolate: RefCell<HashMap<String, Rc<Thread>>>,
-    groups: RefCell<HashMap<String, Weak<CodeCache>>>,
-    has_had_thread: Cell<bool>,
-    pub(super) first_ready: CancellationToken,
-    detach: CancellationToken,
+    pub(super) vm: Rc<Vm>,
+    pub services: Services,
+    pub(super) list: RefCell<BTreeMap<u64, Rc<Thread>>>,
+    pub(super) by_isolate: RefCell<HashMap<String, Rc<Thread>>>,
+    pub(super) groups: RefCell<HashMap<String, Weak<CodeCache>>>,
+    pub(super) has_had_thread: Cell<bool>,
+    pub(super) first_ready: Latch,
+    pub(super) detach: Latch,
 }
 
 impl Threads {
-    pub fn new(vm: Rc<Vm>, services: Services, last_id: Rc<Cell<u64>>) -> Rc<Threads> {
-        let (list, by_isolate, groups, has_had_thread, first_ready, detach) = Default::default();
+    pub fn new(vm: Rc<Vm>, services: Services) -> Rc<Threads> {
         Rc::new(Threads {
             vm,
             services,
-            last_id,
-            list,
-            by_isolate,
-            groups,
-            has_had_thread,
-            first_ready,
-            detach,
+            list: RefCell::default(),
+            by_isolate: RefCell::default(),
+            groups: RefCell::default(),
+            has_had_thread: Cell::new(false),
+            first_ready: Latch::default(),
+            detach: Latch::default(),
         })
     }
 
@@ -82,7 +45,7 @@ impl Threads {
     }
 
     pub async fn first_is_ready(&self) {
-        self.first_ready.cancelled().await;
+        self.first_ready.wait().await;
     }
 
     /// Those that have their code loaded.
@@ -119,55 +82,12 @@ impl Threads {
         first.ok_or_else(|| error!("The program has no isolate ready yet. Try again in a moment."))
     }
 
-    pub fn is_attach(&self) -> bool {
-        self.services.policy.is_attach
-    }
-
     pub(super) fn count(&self) -> usize {
         self.list.borrow().len()
     }
 
     pub(super) fn are_all_stopped(&self) -> bool {
         self.list.borrow().values().all(|thread| thread.stop.borrow().is_some())
-    }
-
-    /// Takes on the isolates that exist already, or that came and went while events were missed.
-    pub async fn discover(self: &Rc<Self>) -> Result<()> {
-        let known = self.all();
-        let existing = self.vm.info().await?.isolates;
-        for gone in known
-            .iter()
-            .filter(|thread| !existing.iter().any(|i| i.id == thread.program.isolate.id))
-        {
-            self.remove(gone);
-        }
-        for isolate in &existing {
-            if let Some(thread) = self.adopt(isolate) {
-                thread.send(Command::CatchUp);
-            }
-        }
-        Ok(())
-    }
-
-    pub fn route(self: &Rc<Self>, event: Event) {
-        let Some(isolate) = &event.isolate else { return };
-        let thread = match event.kind {
-            EventKind::IsolateStart | EventKind::IsolateRunnable | EventKind::PauseStart => {
-                self.adopt(isolate)
-            }
-            _ => self.of_isolate(&isolate.id),
-        };
-        let Some(thread) = thread else { return };
-        // Editors ask for the names again only when they hear of a thread or a stop.
-        if *thread.name.borrow() != isolate.name && !isolate.name.is_empty() {
-            thread.name.replace(isolate.name.clone());
-            self.services.editor.invalidate("threads");
-        }
-        match event.kind {
-            EventKind::IsolateExit => self.remove(&thread),
-            EventKind::IsolateReload => self.reloaded(&thread.program),
-            _ => thread.send(Command::Event(event.into())),
-        }
     }
 
     pub fn forget_values(&self) {
@@ -181,14 +101,16 @@ impl Threads {
         }
     }
 
-    /// Has every isolate take up the breakpoints and settings. The future waits until they have.
+    /// Has every isolate take up the breakpoints and settings. The future waits until they have,
+    /// but not for one that is blocked in a system call: events tell of that one later.
     pub fn reconcile(&self) -> impl Future<Output = ()> + use<> {
+        const PATIENCE: std::time::Duration = std::time::Duration::from_secs(1);
         let done = join_all(self.all().iter().map(|thread| {
             let (sender, receiver) = oneshot::channel();
             thread.send(Command::Reconcile(Some(sender)));
             receiver
         }));
-        async move { drop(done.await) }
+        async move { drop(tokio::time::timeout(PATIENCE, done).await) }
     }
 
     /// Does `work`, and tells the user if it may be waiting for an isolate that does not answer.
@@ -213,13 +135,6 @@ impl Threads {
         }
     }
 
-    /// Removes all traces of the debugger from each isolate, and lets it run.
-    pub async fn release(self: &Rc<Self>) {
-        self.detach.cancel();
-        let _ = self.discover().await;
-        join_all(self.all().iter().map(|thread| thread.inbox.closed())).await;
-    }
-
     /// Whether each isolate has been sent all that it needs to run on, answered or not.
     pub fn is_release_sure(&self) -> bool {
         self.all().iter().all(|thread| thread.inbox.is_closed())
@@ -227,47 +142,6 @@ impl Threads {
 
     pub fn remove_all(&self) {
         self.all().iter().for_each(|thread| self.remove(thread));
-    }
-
-    fn adopt(self: &Rc<Self>, isolate: &IsolateRef) -> Option<Rc<Thread>> {
-        if isolate.is_system_isolate {
-            return None;
-        }
-        if let Some(known) = self.of_isolate(&isolate.id) {
-            return Some(known);
-        }
-        let mut groups = self.groups.borrow_mut();
-        groups.retain(|_, cache| cache.strong_count() > 0);
-        let group = isolate.isolate_group_id.as_ref().unwrap_or(&isolate.id);
-        let shared = groups.get(group).and_then(Weak::upgrade);
-        let cache = shared.unwrap_or_default();
-        groups.insert(group.clone(), Rc::downgrade(&cache));
-
-        let connection =
-            Isolate::new(self.vm.clone(), isolate.id.clone(), self.services.settings.clone());
-        let program = Rc::new(Program::new(connection, self.services.locator.clone(), cache));
-        let (inbox, commands) = mpsc::unbounded_channel();
-        self.last_id.set(self.last_id.get() + 1);
-        let thread = Rc::new(Thread {
-            id: self.last_id.get(),
-            name: RefCell::new(isolate.name.clone()),
-            while_running: Stop::none(program.clone()),
-            program,
-            stop: RefCell::default(),
-            is_ready: Cell::default(),
-            detach: self.detach.clone(),
-            inbox,
-        });
-        // After a hot restart, the new main isolate is again the only one.
-        let is_main = self.count() == 0;
-        let is_first = !self.has_had_thread.replace(true);
-        self.list.borrow_mut().insert(thread.id, thread.clone());
-        self.by_isolate.borrow_mut().insert(isolate.id.clone(), thread.clone());
-        self.services.editor.event("thread", json!({ "reason": "started", "threadId": thread.id }));
-        tokio::task::spawn_local(
-            Controller::new(self.clone(), thread.clone(), commands, is_first, is_main).run(),
-        );
-        Some(thread)
     }
 
     pub(super) fn remove(&self, thread: &Thread) {
@@ -280,6 +154,8 @@ impl Threads {
         }
         self.services.inspector.drop_ended();
         self.services.breakpoints.forget_thread(thread.id);
-        self.services.editor.event("thread", json!({ "reason": "exited", "threadId": thread.id }));
+        self.services
+            .editor
+            .send(events::Thread { reason: ThreadEventReason::Exited, thread_id: thread.id });
     }
 }

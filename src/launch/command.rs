@@ -24,6 +24,10 @@ pub enum Route {
 const DIRECT_FLAGS: [&str; 2] = ["--disable-dart-dev", "--no-dds"];
 
 impl Route {
+    pub fn of(config: &Config) -> Route {
+        if config.dds || config.no_debug { Route::Ordinary } else { Route::Direct }
+    }
+
     /// Whether this is a `dart` complaining of the flags of the direct route.
     pub fn is_refusal(stderr: &str) -> bool {
         let stderr = stderr.replace('_', "-");
@@ -34,7 +38,7 @@ impl Route {
 }
 
 impl Invocation {
-    /// Also tells `locator` where the project is.
+    /// Also tells `locator` where the SDK is.
     pub fn resolve(config: &Config, locator: &Locator) -> Result<Invocation> {
         let Some(program) = config.program.as_deref().filter(|program| !program.is_empty()) else {
             bail!(
@@ -64,7 +68,9 @@ impl Invocation {
                 .map_err(|_| error!("Cannot find the `customTool` {tool}. Give its full path."))?,
             None => find_dart(config, &cwd)?,
         };
-        Ok(Invocation { tool, program, cwd })
+        let invocation = Invocation { tool, program, cwd };
+        locator.use_sdk(invocation.sdk());
+        Ok(invocation)
     }
 
     /// The folder above `bin`, which holds the SDK's sources in a full SDK.

@@ -1,9 +1,47 @@
-//! Starting a program, and finding its VM Service.
+//! The ways to start a program or to find one. Each is a file with a `Launcher`, and a line in
+//! `choose`. The session knows only what comes out.
 
+mod attach;
 mod command;
+mod context;
+mod control;
+mod dart;
+mod launcher;
 mod process;
 mod service_info;
+mod terminal;
 
-pub use command::{Invocation, Route};
-pub use process::{Process, STDIN_IS_FULL, Scratch};
-pub use service_info::await_address;
+pub use context::{Context, Report};
+pub use control::{ByVm, Control};
+pub use launcher::{Launcher, Policy};
+pub use process::{Process, STDIN_IS_FULL};
+
+use crate::config::{Config, Console};
+use crate::dap::Editor;
+
+/// Which request the editor sent.
+#[derive(Clone, Copy)]
+pub enum Mode {
+    Launch,
+    Attach,
+}
+
+impl Mode {
+    pub fn command(self) -> &'static str {
+        match self {
+            Mode::Launch => "launch",
+            Mode::Attach => "attach",
+        }
+    }
+}
+
+pub fn choose(mode: Mode, config: &Config, editor: &Editor) -> Box<dyn Launcher> {
+    let has_terminal = editor.conventions().supports_run_in_terminal_request;
+    match mode {
+        Mode::Attach => Box::new(attach::Attach),
+        Mode::Launch if config.console != Console::Internal && has_terminal => {
+            Box::<terminal::Terminal>::default()
+        }
+        Mode::Launch => Box::new(dart::Dart),
+    }
+}

@@ -6,16 +6,14 @@ use std::process::Stdio;
 use std::rc::Rc;
 use std::time::Duration;
 
-use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::process::{ChildStderr, ChildStdout, Command};
 use tokio::sync::mpsc;
-use tokio_util::sync::CancellationToken;
 
-use super::Invocation;
-use crate::config::{Config, Console};
-use crate::dap::Editor;
+use super::command::Invocation;
+use crate::config::Config;
 use crate::error::{Result, bail, error};
+use crate::latch::Latch;
 use crate::os::{self, ProcessId, Watchdog};
 use crate::output::Output;
 
@@ -48,8 +46,8 @@ pub struct Process {
     is_child: bool,
     was_asked_to_end: Cell<bool>,
     exit_code: Cell<Option<i32>>,
-    exited: CancellationToken,
-    killed: CancellationToken,
+    exited: Latch,
+    killed: Latch,
     stdin: RefCell<Option<mpsc::Sender<String>>>,
     pipes: RefCell<(Option<ChildStdout>, Option<ChildStderr>)>,
     watchdog: RefCell<Option<Watchdog>>,
@@ -100,7 +98,7 @@ impl Process {
         let watched = process.clone();
         tokio::task::spawn_local(async move {
             // On Windows, `os::kill` is an outside command, and that can fail.
-            if watched.killed.run_until_cancelled(child.wait()).await.is_none() {
+            if watched.killed.interrupting(child.wait()).await.is_none() {
                 let _ = child.start_kill();
             }
             watched.exit_code.set(child.wait().await.ok().map(os::exit_code));
@@ -112,32 +110,9 @@ impl Process {
                 .into_iter()
                 .for_each(os::kill);
             watched.forget();
-            watched.exited.cancel();
+            watched.exited.set();
         });
         Ok(process)
-    }
-
-    pub async fn in_terminal(
-        editor: &Editor,
-        invocation: &Invocation,
-        arguments: &[String],
-        config: &Config,
-    ) -> Result<Rc<Process>> {
-        let tool = invocation.tool.to_string_lossy().into_owned();
-        let words = [&[tool], arguments].concat();
-        let request = json!({
-            "kind": if config.console == Console::ExternalTerminal { "external" } else { "integrated" },
-            "title": config.name.as_deref().unwrap_or("Dart"),
-            "cwd": invocation.cwd.to_string_lossy(),
-            "args": words,
-            "env": config.env,
-        });
-        match editor.request("runInTerminal", request).await {
-            Ok(_) => Ok(Rc::default()),
-            Err(cause) => bail!(
-                "The editor could not open a terminal: {cause}. Remove `console` to use the debug console."
-            ),
-        }
     }
 
     /// From now on, the program does not outlive the adapter.
@@ -162,7 +137,7 @@ impl Process {
 
     /// Never returns for a program in a terminal.
     pub async fn exited(&self) {
-        self.exited.cancelled().await;
+        self.exited.wait().await;
     }
 
     pub fn exit_code(&self) -> Option<i32> {
@@ -176,7 +151,7 @@ impl Process {
 
     pub async fn kill(&self) {
         self.id.get().into_iter().for_each(os::kill);
-        self.killed.cancel();
+        self.killed.set();
         if self.is_child {
             self.exited().await;
         }

@@ -10,7 +10,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::ProcessId;
 
 /// `io::stdout` would split each frame in two writes, at the header's newline.
-pub fn unbuffered_stdout() -> Box<dyn Write> {
+pub fn unbuffered_stdout() -> Box<dyn Write + Send> {
     match io::stdout().as_fd().try_clone_to_owned() {
         Ok(descriptor) => Box::new(std::fs::File::from(descriptor)),
         Err(_) => Box::new(io::stdout()),

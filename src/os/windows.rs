@@ -5,7 +5,7 @@ use std::process::{Command, ExitStatus, Stdio};
 
 use super::ProcessId;
 
-pub fn unbuffered_stdout() -> Box<dyn Write> {
+pub fn unbuffered_stdout() -> Box<dyn Write + Send> {
     Box::new(io::stdout())
 }
 

@@ -11,7 +11,7 @@ use super::Writer;
 use super::pipes::{self, Pipe};
 use crate::dap::{Editor, OutputEvent, OutputEventCategory};
 use crate::stack::Stop;
-use crate::values::{Format, Inspector, Node, Scope, Twigs, preview};
+use crate::values::{Children, Format, Inspector, Node, Scope, preview};
 use crate::vm::{Event, Kind, LogRecord, Value};
 
 const MOST_QUEUED: usize = 20_000;
@@ -116,14 +116,11 @@ async fn inspect(editor: &Editor, inspector: &Inspector, node: Rc<Node>) {
         Err(_) => preview(&node, Format::default(), true).await,
     };
     let scope = Scope::innermost(&node.stop).await.ok();
-    editor.event(
-        "output",
-        OutputEvent {
-            category: Some(OutputEventCategory::Console),
-            output: format!("{text}\n"),
-            variables_reference: scope
-                .map(|scope| inspector.add_tree(&scope, Twigs::Values([node].into()))),
-            ..Default::default()
-        },
-    );
+    editor.send(OutputEvent {
+        category: Some(OutputEventCategory::Console),
+        output: format!("{text}\n"),
+        variables_reference: scope
+            .map(|scope| inspector.add_tree(&scope, Children::Values([node].into()))),
+        ..Default::default()
+    });
 }

@@ -115,7 +115,7 @@ impl Writer {
             Channel::Console => OutputEventCategory::Console,
         });
         if !event.output.is_empty() {
-            self.editor.event("output", OutputEvent { category, ..event });
+            self.editor.send(OutputEvent { category, ..event });
         }
     }
 }

@@ -4,19 +4,15 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use futures_util::future::join_all;
-use serde_json::json;
-use tokio_util::sync::CancellationToken;
 
-use super::Session;
-use super::events::Router;
-use super::run::Run;
 use crate::console::Target;
-use crate::dap::Editor;
+use crate::dap::dart;
 use crate::error::Result;
 use crate::insight::Insight;
 use crate::insight::io::Recorder;
-use crate::isolates::{Policy, Services, Threads};
-use crate::vm::{self, Address, Target as Evaluated, Vm, rpc};
+use crate::isolates::Threads;
+use crate::latch::Latch;
+use crate::vm::{self, Target as Evaluated, Vm, rpc};
 
 const PAUSE_ON_START: &str = "pause_isolates_on_start";
 
@@ -26,58 +22,28 @@ pub struct Debuggee {
     pub insight: Rc<Insight>,
     /// Once set, a slow editor no longer holds up the VM's events.
     pub is_parting: Cell<bool>,
-    /// Cancelled when the connection has closed and its last event is handled.
-    pub closed: CancellationToken,
+    /// Set when the connection has closed and its last event is handled.
+    pub closed: Latch,
     pub reloading: tokio::sync::Mutex<()>,
-    is_behind_dds: Rc<Cell<bool>>,
     has_set_pause_on_start: Cell<bool>,
 }
 
 impl Debuggee {
-    pub async fn connect(session: &Session, run: &Run, address: Address) -> Result<Rc<Debuggee>> {
-        let (vm, events) = Vm::connect(address).await?;
-        let (config, insight, is_behind_dds) =
-            (&run.config, Rc::<Insight>::default(), Rc::<Cell<bool>>::default());
-        insight.coverage.is_wanted_at_exit.set(config.coverage.is_some());
-        for recorder in [Recorder::Http, Recorder::Sockets] {
-            insight.io.records(recorder).set(config.io_profiling);
-        }
-        let services = Services {
-            editor: session.editor.clone(),
-            locator: session.locator.clone(),
-            breakpoints: session.breakpoints.clone(),
-            inspector: session.inspector.clone(),
-            settings: session.settings.clone(),
-            output: run.output.clone(),
-            observer: insight.clone(),
-            configured: session.configured.clone(),
-            policy: Policy {
-                is_attach: run.is_attach,
-                stops_on_entry: config.stop_on_entry,
-                holds_at_start: config.has_vm_flag("--pause-isolates-on-start"),
-                holds_at_exit: config.has_vm_flag("--pause-isolates-on-exit"),
-                shares_control: is_behind_dds.clone(),
-            },
-        };
-        let threads = Threads::new(vm.clone(), services, session.last_thread_id.clone());
-        let (is_parting, closed, reloading, has_set_pause_on_start) = Default::default();
-        let debuggee = Rc::new(Debuggee {
+    pub fn new(vm: Rc<Vm>, threads: Rc<Threads>, insight: Rc<Insight>) -> Rc<Debuggee> {
+        Rc::new(Debuggee {
             vm,
             threads,
             insight,
-            is_parting,
-            closed,
-            reloading,
-            is_behind_dds,
-            has_set_pause_on_start,
-        });
-        debuggee.send_traffic_to(run.sends_traffic.get().then_some(&run.editor));
-        tokio::task::spawn_local(Router::new(debuggee.clone(), run).route(events));
-        Ok(debuggee)
+            is_parting: Cell::new(false),
+            closed: Latch::default(),
+            reloading: tokio::sync::Mutex::default(),
+            has_set_pause_on_start: Cell::new(false),
+        })
     }
 
-    pub async fn begin(&self, run: &Run) -> Result<()> {
-        let output: &[_] = if run.is_attach { &["Stdout", "Stderr"] } else { &[] };
+    pub async fn begin(&self) -> Result<()> {
+        let policy = &self.threads.services.policy;
+        let output: &[_] = if policy.streams_output { &["Stdout", "Stderr"] } else { &[] };
         let optional = ["VM", "Logging", "Extension", "Service"]
             .iter()
             .chain(output)
@@ -86,17 +52,18 @@ impl Debuggee {
             tokio::join!(self.vm.listen("Debug"), self.vm.listen("Isolate"), join_all(optional));
         debug.and(isolate)?;
         // Else a new isolate would run before it has its breakpoints.
-        if run.is_attach && !self.vm.is_flag_on(PAUSE_ON_START).await.unwrap_or(true) {
+        if policy.was_running && !self.vm.is_flag_on(PAUSE_ON_START).await.unwrap_or(true) {
             self.has_set_pause_on_start.set(true);
             let _ = self.vm.set_flag(PAUSE_ON_START, "true").await;
         }
-        self.join_in(&run.editor).await
+        self.join_in().await
     }
 
     /// Also after a hand-over to DDS, which has a new address and new rules.
-    pub async fn join_in(&self, editor: &Editor) -> Result<()> {
+    pub async fn join_in(&self) -> Result<()> {
+        let services = &self.threads.services;
         if self.vm.command(rpc::GetDdsVersion {}).await.is_ok() {
-            self.is_behind_dds.set(true);
+            services.is_behind_dds.set(true);
             // Clients of one name share one approval, so each adapter needs its own.
             let name = format!("dart-dap-{}", std::process::id());
             let calls = [
@@ -114,7 +81,8 @@ impl Debuggee {
             ];
             let _ = tokio::join!(join_all(calls), self.vm.listen("ToolEvent"));
         }
-        editor.event("dart.debuggerUris", json!({ "vmServiceUri": self.vm.address().websocket() }));
+        let vm_service_uri = self.vm.address().websocket().to_owned();
+        services.editor.send(dart::DebuggerUris { vm_service_uri });
         self.threads.discover().await
     }
 
@@ -122,24 +90,22 @@ impl Debuggee {
         Target { vm: self.vm.clone(), threads: self.threads.clone(), insight: self.insight.clone() }
     }
 
-    pub async fn closed(&self) {
-        self.closed.cancelled().await;
-    }
-
-    pub fn send_traffic_to(&self, editor: Option<&Editor>) {
-        self.vm.set_tap(editor.cloned().map(|editor| {
-            Box::new(move |arrow: &str, message: &str| {
-                editor.event("dart.log", json!({ "message": crate::logging::redact(&format!("{arrow} [VM] {message}")) }));
-            }) as Box<_>
-        }));
+    pub fn send_traffic(&self, is_wanted: bool) {
+        let editor = self.threads.services.editor.clone();
+        let tap = move |arrow: &str, message: &str| {
+            let message = crate::logging::redact(&format!("{arrow} [VM] {message}"));
+            editor.send(dart::Log { message });
+        };
+        self.vm.set_tap(is_wanted.then(|| Box::new(tap) as Box<_>));
     }
 
     /// Leaves the program as it would be without a debugger.
     pub async fn let_go(&self) {
+        let services = &self.threads.services;
         // Nobody would be left to resume a new isolate, unless DDS has other clients.
         if self.has_set_pause_on_start.get()
-            || !self.is_behind_dds.get()
-            || !self.threads.is_attach()
+            || !services.is_behind_dds.get()
+            || !services.policy.was_running
         {
             let _ = self.vm.set_flag(PAUSE_ON_START, "false").await;
         }
@@ -172,6 +138,6 @@ impl Debuggee {
             }
         }));
         kills.await;
-        self.closed().await;
+        self.closed.wait().await;
     }
 }

@@ -1,133 +1,171 @@
-//! From a request to its handler. Nothing here waits on the VM.
+//! The ways in which a handler can run. Nothing here waits on the VM.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 
-use serde_json::json;
+use futures_util::future::LocalBoxFuture;
 use tokio_util::sync::CancellationToken;
+use tracing::{Instrument, Span};
 
 use super::Session;
-use super::capabilities::capabilities;
-use crate::dap::{Body, CancelArguments, Request, Responder, body};
-use crate::error::{Error, Result, bail, error};
-use crate::vm::Step;
+use crate::dap::requests::Request;
+use crate::dap::{RawRequest, Responder};
+use crate::error::{Error, Result, error};
+use crate::panics;
 
-impl Session {
-    /// What changes state does so here and now, which keeps such requests in their order.
-    pub(super) fn dispatch(self: &Rc<Self>, request: Request) {
-        let responder = self.editor.responder(request.seq, &request.command);
-        match request.command.as_str() {
-            "initialize" => self.initialize(&request, responder),
-            "disconnect" => self.disconnect(&request, responder),
-            _ if !self.is_initialized.get() => {
-                responder.send(Err(error!("Send `initialize` first.")))
+pub struct Dispatcher<'a> {
+    session: &'a Rc<Session>,
+    /// `None` once a handler has it.
+    request: Option<RawRequest>,
+    seq: u64,
+    span: Span,
+}
+
+impl<'a> Dispatcher<'a> {
+    pub fn new(session: &'a Rc<Session>, request: RawRequest) -> Self {
+        let span = tracing::debug_span!("request", request.seq, request.command);
+        Dispatcher { session, seq: request.seq, request: Some(request), span }
+    }
+
+    /// The handler changes state here and now, which keeps such requests in their order. It may
+    /// answer later.
+    pub fn in_order<R: Request>(
+        &mut self,
+        handler: impl FnOnce(&Rc<Session>, R::Arguments, Responder<R::Response>),
+    ) -> &mut Self {
+        if let Some((arguments, responder)) = self.take::<R>() {
+            let handle = AssertUnwindSafe(|| handler(self.session, arguments, responder));
+            // The responder reports a panic as it is dropped.
+            drop(self.span.in_scope(|| catch_unwind(handle)));
+        }
+        self
+    }
+
+    pub fn at_once<R: Request>(
+        &mut self,
+        handler: fn(&Rc<Session>, R::Arguments) -> Result<R::Response>,
+    ) -> &mut Self {
+        self.in_order::<R>(|session, arguments, responder| {
+            responder.send(handler(session, arguments))
+        })
+    }
+
+    pub fn cancellable<R: Request>(
+        &mut self,
+        handler: impl AsyncFnOnce(&Rc<Session>, R::Arguments) -> Result<R::Response> + 'static,
+    ) -> &mut Self {
+        let Some((arguments, responder)) = self.take::<R>() else { return self };
+        let (session, seq, cancelled) = (self.session.clone(), self.seq, CancellationToken::new());
+        session.in_flight.borrow_mut().insert(seq, cancelled.clone());
+        self.spawn(Box::pin(async move {
+            let answer = panics::caught(handler(&session, arguments));
+            let outcome = cancelled.run_until_cancelled(answer).await;
+            session.in_flight.borrow_mut().remove(&seq);
+            match outcome {
+                Some(outcome) => responder.send(outcome.and_then(|answer| answer)),
+                None => {
+                    responder.send(Err(Error::Cancelled));
+                    warn_of_running_code(&session, R::COMMAND);
+                }
             }
-            "launch" | "attach" => self.start(&request, responder),
-            "configurationDone" => {
-                responder.send(Ok(None));
-                self.configured.cancel();
-            }
-            "cancel" => responder.send(self.cancel(&request)),
-            "setBreakpoints" | "setFunctionBreakpoints" => {
-                self.set_breakpoints(&request, responder)
-            }
-            "setExceptionBreakpoints" => self.set_exception_filters(&request, responder),
-            "continue" => self.resume(&request, responder, None),
-            "next" => self.resume(&request, responder, Some(Step::Over)),
-            "stepIn" => self.resume(&request, responder, Some(Step::Into)),
-            "stepOut" => self.resume(&request, responder, Some(Step::Out)),
-            "pause" => self.pause(&request, responder),
-            "restartFrame" => self.restart_frame(&request, responder),
-            "updateDebugOptions" => responder.send(self.update_debug_options(&request)),
-            "updateSendLogsToClient" => responder.send(self.update_traffic_log(&request)),
-            "threads" => responder.send(self.threads()),
-            _ => self.spawn(request, responder),
+        }))
+    }
+
+    /// For work that must not be left half done, as a restart would leave no program.
+    pub fn to_its_end<R: Request>(
+        &mut self,
+        handler: impl AsyncFnOnce(&Rc<Session>, R::Arguments) -> Result<R::Response> + 'static,
+    ) -> &mut Self {
+        let Some((arguments, responder)) = self.take::<R>() else { return self };
+        let session = self.session.clone();
+        self.spawn(Box::pin(async move {
+            let outcome = panics::caught(handler(&session, arguments)).await;
+            responder.send(outcome.and_then(|answer| answer));
+        }))
+    }
+
+    pub fn once_initialized(&mut self) -> &mut Self {
+        if !self.session.is_initialized.get() {
+            self.refuse(|_| error!("Send `initialize` first."));
+        }
+        self
+    }
+
+    pub fn finish(&mut self) {
+        self.refuse(|command| error!("dart-dap has no request `{command}`."));
+    }
+
+    fn refuse(&mut self, why: impl FnOnce(&str) -> Error) {
+        if let Some(RawRequest { seq, command, .. }) = self.request.take() {
+            self.session.editor.responder::<()>(seq, &command).send(Err(why(&command)));
         }
     }
 
-    async fn answer(self: &Rc<Self>, request: &Request) -> Result<Body> {
-        match request.command.as_str() {
-            "stackTrace" => self.stack_trace(request.arguments()?).await,
-            "scopes" => self.scopes(request.arguments()?).await,
-            "variables" => self.variables(request.arguments()?).await,
-            "evaluate" => self.evaluate(request.arguments()?).await,
-            "setVariable" => self.set_variable(request.arguments()?).await,
-            "setExpression" => self.set_expression(request.arguments()?).await,
-            "completions" => self.completions(request.arguments()?).await,
-            "exceptionInfo" => self.exception_info(request.arguments()?).await,
-            "readMemory" => self.read_memory(request.arguments()?).await,
-            "source" => self.source(request.arguments()?).await,
-            "locations" => self.locations(request.arguments()?).await,
-            "loadedSources" => self.loaded_sources().await,
-            "modules" => self.modules(request.arguments()?).await,
-            "breakpointLocations" => self.breakpoint_locations(request.arguments()?).await,
-            "disassemble" => self.disassemble(request.arguments()?).await,
-            "terminate" => self.terminate().await,
-            "terminateThreads" => self.terminate_threads(request.arguments()?).await,
-            "restart" => self.restart_with(request.arguments()?).await,
-            "hotRestart" => self.restart(None).await.map(|()| None),
-            "hotReload" => self.hot_reload().await,
-            "callService" => self.call_service(request.arguments()?).await,
-            "_invalidateAreas" => {
-                let arguments: serde_json::Value = request.arguments()?;
-                let areas: Vec<_> = arguments["areas"]
-                    .as_array()
-                    .into_iter()
-                    .flatten()
-                    .filter_map(|a| a.as_str())
-                    .collect();
-                self.editor.event("invalidated", json!({ "areas": areas }));
-                Ok(None)
-            }
-            other => bail!("dart-dap has no request `{other}`."),
-        }
+    fn spawn(&mut self, work: LocalBoxFuture<'static, ()>) -> &mut Self {
+        tokio::task::spawn_local(work.instrument(self.span.clone()));
+        self
     }
 
-    fn spawn(self: &Rc<Self>, request: Request, responder: Responder) {
-        let (session, cancelled) = (self.clone(), CancellationToken::new());
-        // Half a restart would leave no program and no word of it.
-        let runs_to_its_end =
-            matches!(request.command.as_str(), "terminate" | "restart" | "hotRestart");
-        if !runs_to_its_end {
-            self.in_flight.borrow_mut().insert(request.seq, cancelled.clone());
-        }
-        tokio::task::spawn_local(async move {
-            let outcome = cancelled.run_until_cancelled(session.answer(&request)).await;
-            session.in_flight.borrow_mut().remove(&request.seq);
-            let is_evaluation = outcome.is_none() && request.command == "evaluate";
-            responder.send(outcome.unwrap_or(Err(Error::Cancelled)));
-            if is_evaluation
-                && session
-                    .debuggee()
-                    .is_ok_and(|d| d.threads.all().iter().any(|t| t.program.isolate.is_stuck()))
-            {
-                session.editor.say("Cancelled, but the isolate is still busy with that code: the VM cannot interrupt it.");
-            }
-        });
-    }
-
-    fn initialize(&self, request: &Request, responder: Responder) {
+    fn take<R: Request>(&mut self) -> Option<(R::Arguments, Responder<R::Response>)> {
+        let request = self.request.take_if(|request| request.command == R::COMMAND)?;
+        let responder = self.session.editor.responder(request.seq, R::COMMAND);
         match request.arguments() {
-            _ if self.is_initialized.get() => {
-                responder.send(Err(error!("`initialize` was sent already.")))
+            Ok(arguments) => Some((arguments, responder)),
+            Err(error) => {
+                responder.send(Err(error));
+                None
             }
-            Ok(conventions) => {
-                self.editor.adopt(conventions);
-                self.is_initialized.set(true);
-                // nvim-dap misses an `initialized` that comes before the response.
-                responder.send(body(capabilities()));
-                self.editor.event("initialized", json!({}));
-            }
-            Err(error) => responder.send(Err(error)),
         }
     }
+}
 
-    fn cancel(&self, request: &Request) -> Result<Body> {
-        let arguments: CancelArguments = request.arguments()?;
-        if let Some(token) =
-            arguments.request_id.and_then(|seq| self.in_flight.borrow().get(&seq).cloned())
-        {
-            token.cancel();
+fn warn_of_running_code(session: &Session, cancelled_command: &str) {
+    let threads = session.debuggee().map(|debuggee| debuggee.threads.all()).unwrap_or_default();
+    if cancelled_command == crate::dap::requests::Evaluate::COMMAND
+        && threads.iter().any(|thread| thread.program.isolate.is_stuck())
+    {
+        session.editor.say(
+            "Cancelled, but the isolate is still busy with that code: the VM cannot interrupt it.",
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::BufReader;
+
+    use super::*;
+    use crate::dap::requests::Terminate;
+    use crate::dap::{Editor, Incoming, framing};
+
+    #[test]
+    fn a_panic_in_any_kind_of_handler_is_answered_as_a_bug() {
+        panics::record();
+        let (reader, writer) = std::io::pipe().unwrap();
+        let session = Session::new(Editor::writing_to(Box::new(writer)));
+        let dispatcher =
+            || match Incoming::parse(br#"{"seq":1,"type":"request","command":"terminate"}"#) {
+                Incoming::Request(request) => Dispatcher::new(&session, request),
+                other => panic!("{other:?}"),
+            };
+        let (runtime, tasks) = (
+            tokio::runtime::Builder::new_current_thread().build().unwrap(),
+            tokio::task::LocalSet::new(),
+        );
+        tasks.block_on(&runtime, async {
+            dispatcher().at_once::<Terminate>(|_, _| panic!("first"));
+            dispatcher().cancellable::<Terminate>(async |_, _| panic!("second"));
+            dispatcher().to_its_end::<Terminate>(async |_, _| panic!("third"));
+        });
+        runtime.block_on(tasks);
+        let mut reader = BufReader::new(reader);
+        for cause in ["first", "second", "third"] {
+            let response = framing::read_frame(&mut reader).unwrap().unwrap();
+            let response: serde_json::Value = serde_json::from_slice(&response).unwrap();
+            let message = response["message"].as_str().unwrap();
+            assert!(message.starts_with("This is a bug in dart-dap"), "{message}");
+            assert!(message.contains("dispatch.rs") && message.ends_with(cause), "{message}");
         }
-        Ok(None)
+        assert!(session.in_flight.borrow().is_empty());
     }
 }

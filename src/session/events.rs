@@ -5,12 +5,10 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use serde_json::json;
 use tokio::sync::mpsc;
 
 use super::debuggee::Debuggee;
-use super::run::Run;
-use crate::dap::Editor;
+use crate::dap::{Editor, dart};
 use crate::output::{Channel, Output, Writer};
 use crate::vm::{Event, EventKind};
 
@@ -50,16 +48,15 @@ impl Seen {
 }
 
 impl Router {
-    pub fn new(debuggee: Rc<Debuggee>, run: &Run) -> Router {
-        let (stdout, stderr) =
-            (run.output.writer(Channel::Stdout), run.output.writer(Channel::Stderr));
+    pub fn new(debuggee: Rc<Debuggee>) -> Router {
+        let services = &debuggee.threads.services;
         Router {
-            debuggee,
-            editor: run.editor.clone(),
-            output: run.output.clone(),
-            stdout,
-            stderr,
+            editor: services.editor.clone(),
+            output: services.output.clone(),
+            stdout: services.output.writer(Channel::Stdout),
+            stderr: services.output.writer(Channel::Stderr),
             history: HashMap::new(),
+            debuggee,
         }
     }
 
@@ -79,7 +76,7 @@ impl Router {
         }
         self.stdout.finish();
         self.stderr.finish();
-        self.debuggee.closed.cancel();
+        self.debuggee.closed.set();
     }
 
     async fn wait_for_editor(&self) {
@@ -113,10 +110,8 @@ impl Router {
                 );
             }
             EventKind::Extension if event.stream == "ToolEvent" => {
-                self.editor.event(
-                    "dart.toolEvent",
-                    json!({ "kind": event.extension_kind, "data": event.extension_data }),
-                );
+                let kind = event.extension_kind.unwrap_or_default();
+                self.editor.send(dart::ToolEvent { kind, data: event.extension_data });
             }
             EventKind::Extension if event.extension_kind.as_deref() == Some("Flutter.Error") => {
                 let data = &event.extension_data;
@@ -127,14 +122,17 @@ impl Router {
                 }
             }
             EventKind::ServiceExtensionAdded => {
-                let isolate = event.isolate.map(|isolate| isolate.id);
-                self.editor.event(
-                    "dart.serviceExtensionAdded",
-                    json!({ "extensionRPC": event.extension_rpc, "isolateId": isolate }),
-                );
+                self.editor.send(dart::ServiceExtensionAdded {
+                    extension_rpc: event.extension_rpc.unwrap_or_default(),
+                    isolate_id: event.isolate.unwrap_or_default().id,
+                });
             }
             EventKind::ServiceRegistered | EventKind::ServiceUnregistered => {
-                self.track_service(event)
+                let Some((service, method)) = event.service.zip(event.method) else { return };
+                match event.kind == EventKind::ServiceRegistered {
+                    true => self.editor.send(dart::ServiceRegistered { service, method }),
+                    false => self.editor.send(dart::ServiceUnregistered { service, method }),
+                }
             }
             EventKind::VmUpdate => self.editor.say(format!(
                 "The VM is now named {}.",
@@ -144,21 +142,10 @@ impl Router {
                 self.history
                     .values_mut()
                     .for_each(|seen| seen.repeats_left = Some(seen.at_that_time));
-                let editor = self.editor.clone();
-                tokio::task::spawn_local(async move { debuggee.join_in(&editor).await });
+
+                tokio::task::spawn_local(async move { debuggee.join_in().await });
             }
             _ => debuggee.threads.route(event),
-        }
-    }
-
-    fn track_service(&self, event: Event) {
-        let Some((service, method)) = event.service.zip(event.method) else { return };
-        let body = json!({ "service": service, "method": method });
-
-        if event.kind == EventKind::ServiceRegistered {
-            self.editor.event("dart.serviceRegistered", body);
-        } else {
-            self.editor.event("dart.serviceUnregistered", body);
         }
     }
 }

@@ -1,52 +1,26 @@
 //! One debug session: the request loop, and the lifecycle of the program that it debugs.
 
 mod capabilities;
-mod control;
 mod debuggee;
 mod dispatch;
 mod events;
-mod lifecycle;
-mod reload;
+mod host;
+mod requests;
+mod routes;
 mod run;
-mod show_code;
-mod show_stack;
-mod show_values;
+mod shared;
+mod state;
 
-use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
 use std::process::ExitCode;
 use std::rc::Rc;
 use std::time::Duration;
 
-use tokio_util::sync::CancellationToken;
-
-use crate::breakpoints::Breakpoints;
-use crate::config::{Config, LiveSettings};
 use crate::dap::{self, Editor, Incoming};
-use crate::error::{Result, error};
-use crate::sources::Locator;
-use crate::values::Inspector;
-use debuggee::Debuggee;
-use run::Run;
+use crate::error::error;
+use state::Session;
 
 /// How long an editor that has stopped reading may delay the adapter's exit.
 const LAST_WRITE: Duration = Duration::from_secs(5);
-
-/// What outlives a restart.
-struct Session {
-    editor: Editor,
-    locator: Rc<Locator>,
-    breakpoints: Rc<Breakpoints>,
-    inspector: Rc<Inspector>,
-    settings: LiveSettings,
-    last_thread_id: Rc<Cell<u64>>,
-    is_initialized: Cell<bool>,
-    configured: CancellationToken,
-    run: RefCell<Option<Rc<Run>>>,
-    /// The requests that `cancel` can end, by their number.
-    in_flight: RefCell<HashMap<u64, CancellationToken>>,
-    closed: CancellationToken,
-}
 
 /// Speaks DAP on stdio until the editor disconnects or goes away.
 pub async fn serve() -> ExitCode {
@@ -57,12 +31,12 @@ pub async fn serve() -> ExitCode {
     loop {
         let message = tokio::select! {
             message = messages.recv() => message,
-            () = session.closed.cancelled() => None,
+            () = session.closed.wait() => None,
             () = session.editor.gone() => None,
             () = &mut told_to_quit => None,
         };
         match message {
-            Some(Ok(message)) => session.receive(message),
+            Some(Ok(message)) => receive(&session, message),
             Some(Err(cause)) => {
                 crate::complain(cause);
                 exit_code = ExitCode::FAILURE;
@@ -76,46 +50,15 @@ pub async fn serve() -> ExitCode {
     exit_code
 }
 
-impl Session {
-    fn new(editor: Editor) -> Rc<Session> {
-        let locator = Rc::new(Locator::new(editor.clone()));
-        let settings = Rc::new(Cell::new(Config::default().settings()));
-        Rc::new(Session {
-            breakpoints: Rc::new(Breakpoints::new(editor.clone(), locator.clone())),
-            inspector: Rc::new(Inspector::new(settings.clone())),
-            last_thread_id: Rc::default(),
-            is_initialized: Cell::default(),
-            configured: CancellationToken::new(),
-            run: RefCell::default(),
-            in_flight: RefCell::default(),
-            closed: CancellationToken::new(),
-            editor,
-            locator,
-            settings,
-        })
-    }
-
-    fn receive(self: &Rc<Self>, message: Incoming) {
-        match message {
-            Incoming::Request(request) => self.dispatch(request),
-            Incoming::Response { request_seq, outcome } => {
-                self.editor.answered(request_seq, outcome)
-            }
-            Incoming::Unreadable { seq: Some(seq), command, reason } => {
-                self.editor.responder(seq, &command).send(Err(error!("{reason}")));
-            }
-            Incoming::Unreadable { reason, .. } => self.editor.say(reason),
+fn receive(session: &Rc<Session>, message: Incoming) {
+    match message {
+        Incoming::Request(request) => routes::route(session, request),
+        Incoming::Response { request_seq, outcome } => {
+            session.editor.answered(request_seq, outcome)
         }
-    }
-
-    fn run(&self) -> Result<Rc<Run>> {
-        self.run
-            .borrow()
-            .clone()
-            .ok_or_else(|| error!("There is no program yet. Send `launch` or `attach` first."))
-    }
-
-    fn debuggee(&self) -> Result<Rc<Debuggee>> {
-        self.run()?.debuggee()
+        Incoming::Unreadable { seq: Some(seq), command, reason } => {
+            session.editor.responder::<()>(seq, &command).send(Err(error!("{reason}")));
+        }
+        Incoming::Unreadable { reason, .. } => session.editor.say(reason),
     }
 }

@@ -1,13 +1,11 @@
 //! The libraries and scripts that an isolate has loaded.
 
 use std::cell::OnceCell;
-use std::collections::{BTreeMap, HashMap, HashSet};
-use std::path::Path;
+use std::collections::{HashMap, HashSet};
 
 use futures_util::future::try_join_all;
-use serde::Deserialize;
-use url::Url;
 
+use super::package_config::PackageConfig;
 use super::{Locator, Origin, SourceKey, is_name_char};
 use crate::vm::{self, Isolate, Library, LibraryRef, ScriptRef, rpc};
 
@@ -110,10 +108,10 @@ async fn resolve_uris(
         Err(vm::Error::Unsupported(_)) => {
             let start =
                 root.and_then(|root| locator.path(&root.uri)).unwrap_or_else(|| locator.cwd());
-            let packages = start.ancestors().find_map(package_folders).unwrap_or_default();
+            let packages = PackageConfig::above(&start).unwrap_or_default();
             let target = |uri: &&str| {
                 let (package, inside) = uri.strip_prefix("package:")?.split_once('/')?;
-                Some(packages.get(package)?.join(inside).ok()?.into())
+                Some(packages.get(package)?.lib.join(inside).ok()?.into())
             };
             uris.iter().map(target).collect()
         }
@@ -125,32 +123,4 @@ async fn resolve_uris(
         }
     }
     Ok(())
-}
-
-/// The `lib` folder of each package in the configuration that `folder` holds, if it holds one.
-fn package_folders(folder: &Path) -> Option<BTreeMap<String, Url>> {
-    #[derive(Deserialize)]
-    struct PackageConfig {
-        packages: Vec<Package>,
-    }
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Package {
-        name: String,
-        root_uri: String,
-        package_uri: Option<String>,
-    }
-    let file = folder.join(".dart_tool").join("package_config.json");
-    let bytes = std::fs::read(&file).ok()?;
-    let config: PackageConfig = serde_json::from_str(&encoding_rs::UTF_8.decode(&bytes).0).ok()?;
-    let base = Url::from_file_path(file).ok()?;
-    let as_folder = |uri: &str| format!("{}/", uri.trim_end_matches('/'));
-    let folders = config.packages.into_iter().filter_map(|package| {
-        let root = base.join(&as_folder(&package.root_uri)).ok()?;
-        Some((
-            package.name,
-            root.join(&as_folder(package.package_uri.as_deref().unwrap_or("."))).ok()?,
-        ))
-    });
-    Some(folders.collect())
 }

@@ -52,8 +52,14 @@ struct File {
 
 impl Locator {
     pub fn new(editor: Editor) -> Locator {
-        let (project, resolved, files, spellings, references) = Default::default();
-        Locator { editor, project, resolved, files, spellings, references }
+        Locator {
+            editor,
+            project: RefCell::default(),
+            resolved: RefCell::default(),
+            files: RefCell::default(),
+            spellings: RefCell::default(),
+            references: RefCell::default(),
+        }
     }
 
     /// Without `cwd`, the adapter's own folder serves, but does not count as the user's code.

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use tokio::sync::OnceCell;
 
@@ -26,9 +26,12 @@ pub struct CodeCache {
     classes: Memo<Class, 512>,
     /// The debuggable flags that the adapter has set, by library id. They survive a reload.
     pub flipped_libraries: RefCell<HashMap<String, bool>>,
-    /// A library in which one of the group's isolates has a hidden breakpoint.
-    pub always_debuggable: RefCell<Option<String>>,
+    pub opened_libraries: RefCell<HashMap<String, Weak<Opened>>>,
 }
+
+/// A breakpoint's hold on its library, which no step closes meanwhile.
+#[derive(Default)]
+pub struct Opened;
 
 impl Program {
     pub fn new(isolate: Isolate, locator: Rc<Locator>, cache: Rc<CodeCache>) -> Program {

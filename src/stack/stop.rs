@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use tokio_util::sync::CancellationToken;
 
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::sources::Program;
 use crate::vm::{self, Event, EventKind, Frame, Stack, Value, Variable};
 
@@ -45,6 +45,11 @@ impl Stop {
     /// The view of an isolate that runs: it has no frames, and caches nothing.
     pub fn none(program: Rc<Program>) -> Rc<Stop> {
         Stop::at(program, &Event::default())
+    }
+
+    /// Ends a read when the isolate resumes, since its answer would be about another moment.
+    pub async fn during<T>(&self, read: impl Future<Output = Result<T>>) -> Result<T> {
+        self.ended.run_until_cancelled(read).await.unwrap_or(Err(Error::Cancelled))
     }
 
     pub fn is_paused(&self) -> bool {

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use futures_util::future::join_all;
 
 use super::contents::{Shape, call_chain};
-use super::handles::{Branch, Entry, Handle, Lazy, Twigs, View};
+use super::handles::{Branch, Children, Entry, Handle, Lazy, View};
 use super::inspector::{Inspector, failure_text, is_collection, read_only, text_row};
 use super::members::{self, field_node, is_visible};
-use super::node::{Node, Route, Slot, Spelling};
+use super::node::{AccessPath, Node, Route, Slot};
 use crate::dap::{
     Variable, VariablePresentationHint, VariablePresentationHintKind, VariablesArguments,
     VariablesArgumentsFilter,
@@ -94,9 +94,9 @@ impl Lister<'_> {
             }
             Handle::Getters(node) => self.getters(node).await?,
             Handle::Lazy(lazy) => vec![self.force(lazy).await],
-            Handle::Tree(Twigs::Known(branches)) => self.branches(branches),
-            Handle::Tree(Twigs::Later(fetch)) => self.branches(&fetch().await?),
-            Handle::Tree(Twigs::Values(nodes)) => {
+            Handle::Tree(Children::Known(branches)) => self.branches(branches),
+            Handle::Tree(Children::Later(fetch)) => self.branches(&fetch().await?),
+            Handle::Tree(Children::Values(nodes)) => {
                 self.rows(
                     nodes.iter().enumerate().map(|(at, node)| (format!("[{at}]"), node.clone())),
                 )
@@ -155,15 +155,15 @@ impl Lister<'_> {
             let child = field_node(node, &instance, index, &ancestry, Some(&library.uri));
             children.push((field_label(&instance, index), child));
         }
-        let target_spelling =
-            node.spell(".target", None).filter(|_| value.kind == Kind::WeakReference);
-        for (name, slot, held, spelling) in [
-            ("target", Slot::WeakTarget, &instance.target, target_spelling),
+        let target_access_path =
+            node.path_to(".target", None).filter(|_| value.kind == Kind::WeakReference);
+        for (name, slot, held, access_path) in [
+            ("target", Slot::WeakTarget, &instance.target, target_access_path),
             ("key", Slot::WeakTarget, &instance.property_key, None),
             ("value", Slot::WeakValue, &instance.property_value, None),
         ] {
             children.extend(
-                held.clone().map(|held| (name.to_owned(), node.child(slot, held, spelling))),
+                held.clone().map(|held| (name.to_owned(), node.child(slot, held, access_path))),
             );
         }
         let mut rows = self.rows(children).await;
@@ -190,9 +190,9 @@ impl Lister<'_> {
         for (class, getter) in members::getters(&ancestry) {
             let name = getter.name.clone();
             let is_visible = is_visible(&name, Some(&class.library.uri), Some(&library.uri));
-            let spelling = node.spell(&format!(".{name}"), None).filter(|_| is_visible);
+            let access_path = node.path_to(&format!(".{name}"), None).filter(|_| is_visible);
             let selector = getter.vm_name.clone().unwrap_or_else(|| format!("get:{name}"));
-            let lazy = Lazy::Getter { target: node.clone(), name, selector, spelling };
+            let lazy = Lazy::Getter { target: node.clone(), name, selector, access_path };
             let is_eager = self.inspector.settings.get().evaluate_getters
                 && !node.stop.program.isolate.is_stuck();
             rows.push(self.computed(lazy, is_eager).await);
@@ -208,20 +208,20 @@ impl Lister<'_> {
         });
         let hiding = self.view.scope.names_hiding_globals().await;
         let rows = fields.iter().enumerate().map(async |(index, &field)| {
-            let spelling =
-                static_spelling(field, &library.uri).filter(|s| !hiding.contains(&s.text));
+            let access_path =
+                static_access_path(field, &library.uri).filter(|s| !hiding.contains(&s.text));
             let unread =
                 Node::new(stop, Route::Static(field.clone().into()), Value::default(), None);
             match unread.read_again().await {
                 Ok(value) if field.is_const && !value.is_instance() => {
                     self.computed(
-                        Lazy::Constant { field: field.clone().into(), spelling },
+                        Lazy::Constant { field: field.clone().into(), access_path },
                         index < EAGER_CONSTANTS,
                     )
                     .await
                 }
                 Ok(value) => {
-                    let node = Node::new(stop, unread.route.clone(), value, spelling);
+                    let node = Node::new(stop, unread.route.clone(), value, access_path);
                     self.inspector.row(&self.view, field.name.clone(), node, false).await
                 }
                 Err(error) => text_row(field.name.clone(), failure_text(&error), 0),
@@ -234,8 +234,8 @@ impl Lister<'_> {
         if is_eager {
             return self.force(&lazy).await;
         }
-        let (name, spelling) = lazy.label();
-        let evaluate_name = spelling.map(|spelling| spelling.text);
+        let (name, access_path) = lazy.label();
+        let evaluate_name = access_path.map(|access_path| access_path.text);
         let presentation_hint = Some(VariablePresentationHint { lazy: Some(true), ..read_only() });
         let reference = self.inspector.handles.add(&self.view, Handle::Lazy(lazy.into()));
         Variable { presentation_hint, evaluate_name, ..text_row(name, "…".to_owned(), reference) }
@@ -243,25 +243,28 @@ impl Lister<'_> {
 
     async fn force(&self, lazy: &Lazy) -> Variable {
         let stop = self.entry.stop();
+        let keep = |value| Node::kept(stop, value, None);
         let outcome = match lazy {
-            Lazy::Getter { target, selector, .. } => {
-                let outcome = target.invoke(selector, &[]).await;
-                stop.forget_values();
-                outcome
-            }
-            Lazy::Contents { of, shape } => {
-                call_chain(of, shape.listing().1).await.map(|list| list.value())
-            }
+            Lazy::Getter { target, selector, .. } => target.invoke(selector, &[]).await.map(keep),
+            Lazy::Contents { of, shape } => call_chain(of, shape.listing().1).await,
             Lazy::Constant { field, .. } => {
                 let owner = Target::Object(&field.owner.id);
-                stop.program.isolate.evaluate(owner, &field.name, &[]).await.map_err(Into::into)
+                stop.program
+                    .isolate
+                    .evaluate(owner, &field.name, &[])
+                    .await
+                    .map(keep)
+                    .map_err(Into::into)
             }
         };
-        let (name, spelling) = lazy.label();
+        // A constant changes nothing, but a getter may, and a long list uses up ids.
+        if !matches!(lazy, Lazy::Constant { .. }) {
+            stop.forget_values();
+        }
+        let (name, access_path) = lazy.label();
         match outcome {
-            Ok(value) => {
-                let kept = Node::kept(stop, value, None);
-                let node = Node::new(stop, kept.route.clone(), kept.value(), spelling);
+            Ok(kept) => {
+                let node = Node::new(stop, kept.route.clone(), kept.value(), access_path);
                 self.inspector.row(&self.view, name, node, false).await
             }
             Err(error) => Variable {
@@ -273,11 +276,11 @@ impl Lister<'_> {
 }
 
 impl Lazy {
-    fn label(&self) -> (String, Option<Spelling>) {
+    fn label(&self) -> (String, Option<AccessPath>) {
         match self {
-            Lazy::Getter { name, spelling, .. } => (name.clone(), spelling.clone()),
+            Lazy::Getter { name, access_path, .. } => (name.clone(), access_path.clone()),
             Lazy::Contents { shape, .. } => (shape.listing().0.to_owned(), None),
-            Lazy::Constant { field, spelling } => (field.name.clone(), spelling.clone()),
+            Lazy::Constant { field, access_path } => (field.name.clone(), access_path.clone()),
         }
     }
 }
@@ -301,7 +304,7 @@ pub(super) fn static_fields(ancestry: &[Rc<Class>]) -> Vec<Field> {
 }
 
 /// Only for the scope's own library, since another may be imported with a prefix or not at all.
-fn static_spelling(field: &Field, library: &str) -> Option<Spelling> {
+fn static_access_path(field: &Field, library: &str) -> Option<AccessPath> {
     let text = match field.owner.class() {
         Some(class) => format!("{}.{}", class.name, field.name),
         None => field.name.clone(),
@@ -311,5 +314,5 @@ fn static_spelling(field: &Field, library: &str) -> Option<Spelling> {
         .owner
         .library()
         .is_some_and(|owner| owner.uri == library)
-        .then_some(Spelling { text, static_type })
+        .then_some(AccessPath { text, static_type })
 }

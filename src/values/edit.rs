@@ -7,11 +7,11 @@ use super::elements::key_literal;
 use super::evaluate::{LOCALS_ARE_READ_ONLY, Scope};
 use super::handles::{Entry, Handle};
 use super::inspector::Inspector;
+use super::layout::Layout;
 use super::literal::Format;
 use super::members::{field_node, is_visible, plain_field, split_type_arguments};
 use super::node::{Node, Route, Slot};
-use super::syntax;
-use super::typed_data::Layout;
+use super::simple_expression;
 use crate::dap::Variable;
 use crate::error::{Error, Result, bail, error};
 use crate::vm::{self, Field, Kind, Value};
@@ -52,7 +52,7 @@ impl Inspector {
         let assignment = format!("{target} = {}", bracketed(text));
         let assigned = scope.run(&assignment, &[]).await.map_err(without_stack)?;
         // To read back a target such as `queue[next++]` would be to run it a second time.
-        let node = match syntax::parse(target) {
+        let node = match simple_expression::parse(target) {
             Some(_) => scope.evaluate(target).await?,
             None => Node::kept(&scope.stop, assigned, None),
         };

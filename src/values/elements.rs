@@ -9,11 +9,12 @@ use futures_util::future::join_all;
 use super::children::Lister;
 use super::handles::Handle;
 use super::inspector::{read_only, text_row};
+use super::layout::Layout;
 use super::literal::{Format, quoted};
 use super::members::type_arguments;
 use super::node::{Node, Slot};
 use super::preview::{preview, scalar_preview};
-use super::typed_data::{self, Layout};
+use super::typed_data;
 use crate::dap::Variable;
 use crate::error::Result;
 use crate::vm::{Association, Kind, Value};
@@ -79,7 +80,7 @@ impl Lister<'_> {
                 if layout.is_byte_data() { format!(".getUint8({at})") } else { format!("[{at}]") };
             Variable {
                 ty: Some(layout.element_type().to_owned()),
-                evaluate_name: node.spell(&access, None).map(|spelling| spelling.text),
+                evaluate_name: node.path_to(&access, None).map(|access_path| access_path.text),
                 ..text_row(format!("[{at}]"), text, 0)
             }
         });
@@ -88,7 +89,7 @@ impl Lister<'_> {
 
     async fn elements(&self, node: &Rc<Node>, range: Range<u64>) -> Result<Vec<Variable>> {
         let instance = node.fetch(range.clone()).await?;
-        // Types matter only to the spelling of what lies inside the elements.
+        // Types matter only to the access paths of what lies inside the elements.
         let entries = instance.associations.iter().flat_map(|entry| [&entry.key, &entry.value]);
         let is_flat = instance.elements.iter().chain(entries).all(Value::is_scalar);
         let types = if is_flat { Vec::new() } else { type_arguments(node).await };
@@ -104,14 +105,14 @@ impl Lister<'_> {
         let is_set = node.value().is_set();
         let spell = |at| {
             let access = if is_set { format!(".elementAt({at})") } else { format!("[{at}]") };
-            node.spell(&access, element_type)
+            node.path_to(&access, element_type)
         };
         let elements = range.zip(instance.elements);
         // These need no call and no handle, so the means of finding them again would be wasted.
         if is_flat {
             let row = |(at, element): (u64, Value)| Variable {
                 ty: Some(super::node::type_name(&element).to_owned()),
-                evaluate_name: spell(at).map(|spelling| spelling.text),
+                evaluate_name: spell(at).map(|access_path| access_path.text),
                 presentation_hint: is_set.then(read_only),
                 ..text_row(format!("[{at}]"), scalar_preview(&element, self.view.format), 0)
             };
@@ -139,7 +140,7 @@ impl Lister<'_> {
             let child = map.child(
                 Slot::Entry(at),
                 entry.value,
-                map.spell(&format!("[{literal}]"), nullable.as_deref()),
+                map.path_to(&format!("[{literal}]"), nullable.as_deref()),
             );
             self.entry.shown_keys.borrow_mut().insert(literal.clone(), at);
             return self.inspector.row(&self.view, literal, child, is_hurried).await;
@@ -147,12 +148,12 @@ impl Lister<'_> {
         let key = map.child(
             Slot::Key(at),
             entry.key,
-            map.spell(&format!(".keys.elementAt({at})"), key_type),
+            map.path_to(&format!(".keys.elementAt({at})"), key_type),
         );
         let value = map.child(
             Slot::Entry(at),
             entry.value,
-            map.spell(&format!(".values.elementAt({at})"), value_type),
+            map.path_to(&format!(".values.elementAt({at})"), value_type),
         );
         let format = Format { no_quotes: false, ..self.view.format };
         let (key_text, value_text) =

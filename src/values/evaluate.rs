@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use super::interpret::Interpreter;
-use super::node::{Node, Spelling};
+use super::fast_path::Interpreter;
+use super::node::{AccessPath, Node};
 use super::prelude::Prelude;
-use super::syntax::{self, EXCEPTION};
+use super::simple_expression::{self, EXCEPTION};
 use crate::error::{Error, Result, bail};
 use crate::sources::is_name_char;
 use crate::stack::{Stop, locals};
@@ -77,7 +77,7 @@ impl Scope {
     /// The value, if it can be had without running any code.
     pub async fn read(&self, expression: &str, is_known_to_compile: bool) -> Option<Rc<Node>> {
         let Place::Frame(frame_index) = self.place else { return None };
-        let parsed = syntax::parse(expression)?;
+        let parsed = simple_expression::parse(expression)?;
         let frame = self.stop.frame(frame_index).await.ok()?;
         if let Some(unset) = locals(&frame)
             .into_iter()
@@ -88,11 +88,14 @@ impl Scope {
         let interpreter =
             Interpreter { stop: &self.stop, frame: &frame, frame_index, is_known_to_compile };
         let node = interpreter.evaluate(&parsed).await?;
-        Some(match node.spelling {
+        Some(match node.access_path {
             Some(_) => node,
-            None => {
-                Node::new(&self.stop, node.route.clone(), node.value(), Spelling::exact(expression))
-            }
+            None => Node::new(
+                &self.stop,
+                node.route.clone(),
+                node.value(),
+                AccessPath::exact(expression),
+            ),
         })
     }
 

@@ -10,7 +10,7 @@ use futures_util::future::LocalBoxFuture;
 use super::contents::Shape;
 use super::evaluate::Scope;
 use super::literal::Format;
-use super::node::{Node, Spelling};
+use super::node::{AccessPath, Node};
 use crate::error::{Result, bail};
 use crate::stack::Stop;
 use crate::vm::{Field, LibraryRef, Location};
@@ -36,7 +36,7 @@ pub enum Handle {
     Statics(Rc<Node>),
     Lazy(Box<Lazy>),
     Location(Box<Location>),
-    Tree(Twigs),
+    Tree(Children),
 }
 
 pub struct FrameHandle {
@@ -48,9 +48,9 @@ pub struct FrameHandle {
 
 /// A row whose value takes running code.
 pub enum Lazy {
-    Getter { target: Rc<Node>, name: String, selector: String, spelling: Option<Spelling> },
+    Getter { target: Rc<Node>, name: String, selector: String, access_path: Option<AccessPath> },
     Contents { of: Rc<Node>, shape: Shape },
-    Constant { field: Box<Field>, spelling: Option<Spelling> },
+    Constant { field: Box<Field>, access_path: Option<AccessPath> },
 }
 
 /// A row that is no Dart value, such as an HTTP request.
@@ -58,11 +58,11 @@ pub enum Lazy {
 pub struct Branch {
     pub name: String,
     pub text: String,
-    pub twigs: Option<Twigs>,
+    pub children: Option<Children>,
 }
 
 #[derive(Clone)]
-pub enum Twigs {
+pub enum Children {
     Known(Rc<[Branch]>),
     Later(Rc<dyn Fn() -> LocalBoxFuture<'static, Result<Vec<Branch>>>>),
     Values(Rc<[Rc<Node>]>),
@@ -70,20 +70,20 @@ pub enum Twigs {
 
 impl Branch {
     pub fn leaf(name: impl ToString, text: impl ToString) -> Branch {
-        Branch { name: name.to_string(), text: text.to_string(), twigs: None }
+        Branch { name: name.to_string(), text: text.to_string(), children: None }
     }
 
-    pub fn with(mut self, twigs: Vec<Branch>) -> Branch {
-        self.twigs = (!twigs.is_empty()).then(|| Twigs::Known(twigs.into()));
+    pub fn with(mut self, children: Vec<Branch>) -> Branch {
+        self.children = (!children.is_empty()).then(|| Children::Known(children.into()));
         self
     }
 }
 
-impl Twigs {
+impl Children {
     pub fn later<F: Future<Output = Result<Vec<Branch>>> + 'static>(
         fetch: impl Fn() -> F + 'static,
-    ) -> Twigs {
-        Twigs::Later(Rc::new(move || Box::pin(fetch())))
+    ) -> Children {
+        Children::Later(Rc::new(move || Box::pin(fetch())))
     }
 }
 

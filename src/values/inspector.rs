@@ -3,11 +3,12 @@
 use std::rc::Rc;
 
 use super::evaluate::Scope;
-use super::handles::{Branch, Entry, FrameHandle, Handle, Handles, Twigs, View};
+use super::handles::{Branch, Children, Entry, FrameHandle, Handle, Handles, View};
+use super::layout::Layout;
 use super::literal::{Format, quoted};
 use super::node::{Node, Route, Slot, type_name};
 use super::preview::preview;
-use super::typed_data::{self, Layout};
+use super::typed_data;
 use crate::config::LiveSettings;
 use crate::dap::{self, Variable, VariablePresentationHint, VariablePresentationHintAttributes};
 use crate::error::{Result, bail};
@@ -46,8 +47,8 @@ impl Inspector {
         self.handles.add(&plain(&frame.scope), Handle::Frame(frame.into()))
     }
 
-    pub fn add_tree(&self, scope: &Scope, twigs: Twigs) -> u32 {
-        self.handles.add(&plain(scope), Handle::Tree(twigs))
+    pub fn add_tree(&self, scope: &Scope, children: Children) -> u32 {
+        self.handles.add(&plain(scope), Handle::Tree(children))
     }
 
     pub fn frame(&self, id: u64) -> Result<FrameHandle> {
@@ -92,21 +93,18 @@ impl Inspector {
     }
 
     pub fn blank_scope() -> dap::Scope {
-        let (name, variables_reference, expensive, presentation_hint, source) = Default::default();
-        let (line, column, end_line, end_column, named_variables, indexed_variables) =
-            Default::default();
         dap::Scope {
-            name,
-            variables_reference,
-            expensive,
-            presentation_hint,
-            source,
-            line,
-            column,
-            end_line,
-            end_column,
-            named_variables,
-            indexed_variables,
+            name: String::new(),
+            variables_reference: 0,
+            expensive: false,
+            presentation_hint: None,
+            source: None,
+            line: None,
+            column: None,
+            end_line: None,
+            end_column: None,
+            named_variables: None,
+            indexed_variables: None,
         }
     }
 
@@ -192,7 +190,7 @@ impl Inspector {
         Variable {
             ty: value.is_instance().then(|| type_name(&value).to_owned()),
             evaluate_name: node
-                .spelling
+                .access_path
                 .as_ref()
                 .filter(|_| value.is_instance())
                 .map(|s| s.text.clone()),
@@ -207,8 +205,10 @@ impl Inspector {
     }
 
     pub(super) fn branch_row(&self, view: &View, branch: &Branch) -> Variable {
-        let reference =
-            branch.twigs.clone().map_or(0, |twigs| self.handles.add(view, Handle::Tree(twigs)));
+        let reference = branch
+            .children
+            .clone()
+            .map_or(0, |children| self.handles.add(view, Handle::Tree(children)));
         Variable {
             presentation_hint: Some(read_only()),
             ..text_row(branch.name.clone(), branch.text.clone(), reference)

@@ -2,11 +2,19 @@
 
 use std::fmt::Write;
 
+use crate::dap::ValueFormat;
+
 /// How a value and its children are shown.
 #[derive(Debug, Default, Clone, Copy, PartialEq)]
 pub struct Format {
     pub hex: bool,
     pub no_quotes: bool,
+}
+
+impl From<Option<ValueFormat>> for Format {
+    fn from(asked: Option<ValueFormat>) -> Format {
+        Format { hex: asked.and_then(|format| format.hex).unwrap_or(false), no_quotes: false }
+    }
 }
 
 impl Format {

@@ -41,7 +41,7 @@ pub fn is_visible(name: &str, owner: Option<&str>, library: Option<&str>) -> boo
     !name.starts_with('_') || (owner.is_some() && owner == library)
 }
 
-/// The field at `index`, spelled only if `.name` in `library` would reach this very field.
+/// The field at `index`, with an access path only if `.name` in `library` would reach this very field.
 pub fn field_node(
     parent: &Rc<Node>,
     instance: &Instance,
@@ -51,33 +51,34 @@ pub fn field_node(
 ) -> Rc<Node> {
     let field = &instance.fields[index];
     let access = format!(".{}", field.name());
-    let spelling = match &field.decl {
-        None if parent.value().kind == Kind::Record => parent.spell(&access, None),
+    let access_path = match &field.decl {
+        None if parent.value().kind == Kind::Record => parent.path_to(&access, None),
         None => None,
         Some(decl) => {
             let owner = decl.owner.library();
             let is_reached = plain_field(ancestry, &decl.name)
                 .is_some_and(|found| found.id == decl.id)
                 && is_visible(&decl.name, owner.as_ref().map(|owner| owner.uri.as_str()), library);
-            parent.spell(&access, Some(&decl.declared_type.name)).filter(|_| is_reached)
+            parent.path_to(&access, Some(&decl.declared_type.name)).filter(|_| is_reached)
         }
     };
     parent.child(
         Slot::Field(index, field.decl.clone().map(Box::new)),
         field.value.clone(),
-        spelling,
+        access_path,
     )
 }
 
 /// The static types of a collection's keys and elements, as far as they are known.
 pub async fn type_arguments(collection: &Node) -> Vec<String> {
-    let written = match collection.spelling.as_ref().map(|spelling| spelling.static_type.as_deref())
-    {
-        None => return Vec::new(),
-        Some(Some("dynamic")) => "<dynamic, dynamic>",
-        Some(Some(declared)) => declared,
-        Some(None) => collection.runtime_type().await,
-    };
+    let written =
+        match collection.access_path.as_ref().map(|access_path| access_path.static_type.as_deref())
+        {
+            None => return Vec::new(),
+            Some(Some("dynamic")) => "<dynamic, dynamic>",
+            Some(Some(declared)) => declared,
+            Some(None) => collection.runtime_type().await,
+        };
     split_type_arguments(written)
 }
 

@@ -13,7 +13,7 @@ pub struct Node {
     pub route: Route,
     /// Its id is only a cache, since the VM expires ids.
     value: RefCell<Value>,
-    pub spelling: Option<Spelling>,
+    pub access_path: Option<AccessPath>,
     receiver: OnceCell<Box<str>>,
     runtime_type: OnceCell<Box<str>>,
 }
@@ -46,20 +46,21 @@ pub enum Slot {
 
 /// An expression that gives the value.
 #[derive(Clone)]
-pub struct Spelling {
+pub struct AccessPath {
     pub text: String,
     /// What the compiler takes its type to be. `None` if it uses the value's own.
     pub static_type: Option<String>,
 }
 
-impl Spelling {
-    pub fn exact(text: impl Into<String>) -> Option<Spelling> {
-        Some(Spelling { text: text.into(), static_type: None })
+impl AccessPath {
+    pub fn exact(text: impl Into<String>) -> Option<AccessPath> {
+        Some(AccessPath { text: text.into(), static_type: None })
     }
 
     /// The expression as the receiver of `.` or `[]`, cast where its type would hide members.
     pub fn receiver(&self, value: &Value) -> String {
-        let is_postfix = super::syntax::parse(&self.text).is_some_and(|e| e.is_postfix());
+        let is_postfix =
+            super::simple_expression::parse(&self.text).is_some_and(|e| e.is_postfix());
         let text = if is_postfix || self.text.ends_with(')') && self.static_type.is_some() {
             self.text.clone()
         } else {
@@ -85,7 +86,7 @@ pub fn shows_all_members(static_type: &str, value: &Value) -> bool {
 /// The public name of the value's class.
 pub fn type_name(value: &Value) -> &str {
     use vm::Kind;
-    if let Some(layout) = super::typed_data::Layout::of(value) {
+    if let Some(layout) = super::layout::Layout::of(value) {
         return layout.name;
     }
     match value.kind {
@@ -110,13 +111,13 @@ impl Node {
         stop: &Rc<Stop>,
         route: Route,
         value: Value,
-        spelling: Option<Spelling>,
+        access_path: Option<AccessPath>,
     ) -> Rc<Node> {
         Rc::new(Node {
             stop: stop.clone(),
             route,
             value: RefCell::new(value),
-            spelling,
+            access_path,
             receiver: OnceCell::new(),
             runtime_type: OnceCell::new(),
         })
@@ -124,13 +125,13 @@ impl Node {
 
     pub fn local(stop: &Rc<Stop>, frame: usize, variable: &vm::Variable) -> Rc<Node> {
         let name = variable.name.clone();
-        let spelling = Spelling::exact(&name).filter(|_| name != "#this");
-        Node::new(stop, Route::Local { frame, name }, variable.value.clone(), spelling)
+        let access_path = AccessPath::exact(&name).filter(|_| name != "#this");
+        Node::new(stop, Route::Local { frame, name }, variable.value.clone(), access_path)
     }
 
     pub fn exception(stop: &Rc<Stop>) -> Option<Rc<Node>> {
-        let spelling = Spelling::exact(super::syntax::EXCEPTION);
-        Some(Node::new(stop, Route::Exception, stop.exception.clone()?, spelling))
+        let access_path = AccessPath::exact(super::simple_expression::EXCEPTION);
+        Some(Node::new(stop, Route::Exception, stop.exception.clone()?, access_path))
     }
 
     /// For the result of running code.
@@ -145,16 +146,16 @@ impl Node {
             kept.is_favoured.set(expression.is_some());
             Route::Kept(kept)
         };
-        Node::new(stop, route, value, expression.and_then(Spelling::exact))
+        Node::new(stop, route, value, expression.and_then(AccessPath::exact))
     }
 
     pub fn child(
         self: &Rc<Self>,
         slot: Slot,
         value: Value,
-        spelling: Option<Spelling>,
+        access_path: Option<AccessPath>,
     ) -> Rc<Node> {
-        Node::new(&self.stop, Route::Child(self.clone(), slot), value, spelling)
+        Node::new(&self.stop, Route::Child(self.clone(), slot), value, access_path)
     }
 
     pub fn value(&self) -> Value {
@@ -165,28 +166,30 @@ impl Node {
         value
     }
 
-    /// Spells what is inside through `dynamic`, if the value may be held as an extension type
+    /// Reaches what is inside through `dynamic`, if the value may be held as an extension type
     /// that wraps its class or has one of `members`.
     pub async fn bypass_extension_types(&self, members: impl IntoIterator<Item = &str>) {
-        let (Some(spelling), value) = (&self.spelling, self.value()) else { return };
-        let is_dynamic = spelling.static_type.as_deref() == Some("dynamic");
+        let (Some(access_path), value) = (&self.access_path, self.value()) else { return };
+        let is_dynamic = access_path.static_type.as_deref() == Some("dynamic");
         let mut is_doubtful = self.stop.program.may_redefine(type_name(&value)).await;
         for member in members {
             is_doubtful = is_doubtful || self.stop.program.may_redefine(member).await;
         }
         if is_doubtful && !is_dynamic {
-            let hidden = Spelling { static_type: Some(String::new()), ..spelling.clone() };
+            let hidden = AccessPath { static_type: Some(String::new()), ..access_path.clone() };
             self.receiver.get_or_init(|| hidden.receiver(&value).into());
         }
     }
 
-    /// The spelling of something inside this value: `access` is such as `.x` or `[0]`.
-    pub fn spell(&self, access: &str, static_type: Option<&str>) -> Option<Spelling> {
-        let spelling = self.spelling.as_ref()?;
-        let text =
-            [self.receiver.get_or_init(|| spelling.receiver(&self.value.borrow()).into()), access]
-                .concat();
-        Some(Spelling { text, static_type: Some(static_type.unwrap_or("Object?").to_owned()) })
+    /// The access path of something inside this value: `access` is such as `.x` or `[0]`.
+    pub fn path_to(&self, access: &str, static_type: Option<&str>) -> Option<AccessPath> {
+        let access_path = self.access_path.as_ref()?;
+        let text = [
+            self.receiver.get_or_init(|| access_path.receiver(&self.value.borrow()).into()),
+            access,
+        ]
+        .concat();
+        Some(AccessPath { text, static_type: Some(static_type.unwrap_or("Object?").to_owned()) })
     }
 
     pub async fn fetch(&self, range: Range<u64>) -> Result<Instance> {

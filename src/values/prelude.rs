@@ -4,7 +4,7 @@
 //! variable of the expression's own.
 
 use super::node::type_name;
-use super::syntax::may_assign;
+use super::simple_expression::may_assign;
 use crate::sources::is_name_char;
 use crate::stack::locals;
 use crate::vm::{Frame, Kind, Variable};

@@ -6,9 +6,10 @@ use futures_util::FutureExt;
 use futures_util::future::{LocalBoxFuture, join_all, ready, try_join_all};
 
 use super::contents::{self, Shape, call_chain};
+use super::layout::Layout;
 use super::literal::{Format, quoted};
 use super::node::{Node, Route, Slot, type_name};
-use super::typed_data::{self, Layout};
+use super::typed_data;
 use crate::error::Result;
 use crate::vm::{Instance, Kind, Value, ValueType};
 

@@ -1,46 +1,41 @@
 //! One run of the program, from `launch` or `attach` to `terminated`.
 
+mod reload;
 mod start;
+mod watch;
 mod wind_down;
 
 use std::cell::{Cell, RefCell};
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 use std::time::Duration;
 
-use serde_json::json;
-use tokio_util::sync::CancellationToken;
-
-use super::Session;
 use super::debuggee::Debuggee;
+use super::shared::Shared;
 use crate::config::Config;
-use crate::dap::{Editor, Progress};
+use crate::dap::events;
 use crate::error::{Error, Result, bail};
-use crate::launch::{Process, Scratch};
+use crate::latch::Latch;
+use crate::launch::{self, ByVm, Context, Control, Launcher, Mode, Policy, Report};
 use crate::output::Output;
-use crate::sources::Locator;
+use crate::panics;
 
 /// A VM closes its service before it exits, and a large heap takes time to free.
 const EXIT_AFTER_SOCKET: Duration = Duration::from_secs(5);
+
 pub struct Run {
-    pub config: Rc<Config>,
-    pub is_attach: bool,
-    pub editor: Editor,
-    pub locator: Rc<Locator>,
-    pub output: Rc<Output>,
-    pub sends_traffic: Cell<bool>,
-    session: Weak<Session>,
-    /// Called once, when the program is started or cannot be.
-    report: RefCell<Option<Report>>,
-    process: RefCell<Option<Rc<Process>>>,
-    scratch: RefCell<Option<Rc<Scratch>>>,
+    pub mode: Mode,
+    pub context: Context,
+    pub policy: Policy,
+    launcher: Box<dyn Launcher>,
+    control: RefCell<Rc<dyn Control>>,
+    shared: Shared,
+    sends_traffic: Cell<bool>,
     debuggee: RefCell<Option<Rc<Debuggee>>>,
     ending: Cell<Option<Ending>>,
-    told_to_end: CancellationToken,
-    ended: CancellationToken,
+    told_to_end: Latch,
+    ended: Latch,
     has_failed: Cell<bool>,
 }
-
-type Report = Box<dyn FnOnce(Result<()>)>;
 
 #[derive(Clone, Copy)]
 pub struct Ending {
@@ -49,48 +44,36 @@ pub struct Ending {
     pub is_restart: bool,
 }
 
-impl Ending {
-    pub const KILL: Ending = Ending { keeps_program: false, is_restart: false };
-}
-
 impl Run {
-    pub fn start(
-        session: &Rc<Session>,
-        config: Rc<Config>,
-        is_attach: bool,
-        report: Report,
-    ) -> Rc<Run> {
-        let (editor, locator) = (session.editor.clone(), session.locator.clone());
+    pub fn start(shared: &Shared, mode: Mode, config: Rc<Config>, report: Report) -> Rc<Run> {
+        let (editor, locator) = (shared.editor.clone(), shared.locator.clone());
+        let launcher = launch::choose(mode, &config, &editor);
+        let policy = launcher.policy(&config);
         locator.start_project(
             config.cwd.as_deref(),
-            config.program.as_deref().filter(|_| !is_attach),
+            config.program.as_deref().filter(|_| !policy.was_running),
             &config.additional_project_paths,
         );
-        session.breakpoints.start_run();
+        shared.breakpoints.start_run();
         let output = Output::new(
             editor.clone(),
             locator.clone(),
-            session.inspector.clone(),
+            shared.inspector.clone(),
             config.allow_ansi_color_output,
         );
-        let (process, scratch, debuggee, ending, told_to_end, ended, has_failed) =
-            Default::default();
         let run = Rc::new(Run {
+            mode,
+            policy,
+            launcher,
+            control: RefCell::new(Rc::new(ByVm)),
+            shared: shared.clone(),
             sends_traffic: Cell::new(config.send_logs_to_client),
-            output: Rc::new(output),
-            session: Rc::downgrade(session),
-            report: RefCell::new(Some(report)),
-            config,
-            is_attach,
-            editor,
-            locator,
-            process,
-            scratch,
-            debuggee,
-            ending,
-            told_to_end,
-            ended,
-            has_failed,
+            context: Context::new(config, editor, locator, Rc::new(output), report),
+            debuggee: RefCell::default(),
+            ending: Cell::default(),
+            told_to_end: Latch::default(),
+            ended: Latch::default(),
+            has_failed: Cell::new(false),
         });
         tokio::task::spawn_local(run.clone().live());
         run
@@ -99,16 +82,12 @@ impl Run {
     pub fn debuggee(&self) -> Result<Rc<Debuggee>> {
         match self.debuggee.borrow().clone() {
             Some(debuggee) => Ok(debuggee),
-            None if self.ended.is_cancelled() => bail!("The program has ended."),
-            None if self.config.no_debug && !self.is_attach => {
+            None if self.ended.is_set() => bail!("The program has ended."),
+            None if !self.policy.is_debugged => {
                 bail!("The program runs without debugging (`noDebug`).")
             }
             None => bail!("The Dart VM is still starting. Try again in a moment."),
         }
-    }
-
-    pub fn process(&self) -> Option<Rc<Process>> {
-        self.process.borrow().clone()
     }
 
     pub fn is_restarting(&self) -> bool {
@@ -119,12 +98,12 @@ impl Run {
         self.has_failed.get()
     }
 
-    pub fn progress(&self, title: &str) -> Progress {
-        Progress::start(
-            &self.editor,
-            self.config.send_custom_progress_events.then_some("dart."),
-            title,
-        )
+    /// Whether the editor gets the VM's messages as `dart.log` events.
+    pub fn send_traffic(&self, is_wanted: bool) {
+        self.sends_traffic.set(is_wanted);
+        if let Ok(debuggee) = self.debuggee() {
+            debuggee.send_traffic(is_wanted);
+        }
     }
 
     /// The first order holds. The future waits until the run is over.
@@ -132,39 +111,41 @@ impl Run {
         let first = self.ending.get().unwrap_or(ending);
         self.ending
             .set(Some(Ending { is_restart: first.is_restart && ending.is_restart, ..first }));
-        self.told_to_end.cancel();
-        self.ended()
+        self.told_to_end.set();
+        self.ended.wait()
     }
 
-    pub fn ended(&self) -> impl Future<Output = ()> + use<> {
-        self.ended.clone().cancelled_owned()
+    fn control(&self) -> Rc<dyn Control> {
+        self.control.borrow().clone()
     }
 
     async fn live(self: Rc<Self>) {
-        let life = async { if self.is_attach { self.attach().await } else { self.launch().await } };
-        let outcome = self.told_to_end.run_until_cancelled(life).await;
+        let life = async { panics::caught(self.start_and_follow()).await? };
+        let outcome = self.told_to_end.interrupting(life).await;
         self.wind_down(outcome.as_ref().is_some_and(Result::is_ok)).await;
-        match (self.report.take(), outcome) {
+        match (self.context.take_report(), outcome) {
             (Some(report), Some(Err(error))) => {
                 self.has_failed.set(true);
                 report(Err(error));
             }
             (report, outcome) => {
                 report.into_iter().for_each(|report| report(Err(Error::Cancelled)));
-                outcome.and_then(Result::err).into_iter().for_each(|error| self.editor.say(error));
+                if let Some(Err(error)) = outcome {
+                    self.context.editor.say(error);
+                }
                 self.announce_end();
             }
         }
-        self.ended.cancel();
+        self.ended.set();
     }
 
     fn announce_end(&self) {
         if self.is_restarting() {
             return;
         }
-        if let Some(code) = self.process().and_then(|process| process.exit_code()) {
-            self.editor.event("exited", json!({ "exitCode": code }));
+        if let Some(exit_code) = self.context.process().and_then(|process| process.exit_code()) {
+            self.context.editor.send(events::Exited { exit_code });
         }
-        self.editor.event("terminated", json!({}));
+        self.context.editor.send(events::Terminated {});
     }
 }

@@ -1,18 +1,17 @@
 //! Killing or releasing the program, and saving what it leaves.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use tokio::time::timeout;
 
-use super::{EXIT_AFTER_SOCKET, Run};
+use super::{EXIT_AFTER_SOCKET, Ending, Run};
 use crate::console::last_profile_report;
-use crate::error::{Error, Result};
 use crate::insight::files::write_whole;
-use crate::launch::{Process, await_address};
-use crate::os::ProcessId;
+use crate::isolates::Command;
+use crate::launch::Process;
 use crate::session::debuggee::Debuggee;
-use crate::vm::Vm;
 
 /// How long a VM may take to do the adapter's last bidding.
 const PARTING: Duration = Duration::from_secs(2);
@@ -20,11 +19,36 @@ const PARTING: Duration = Duration::from_secs(2);
 const RELEASING: Duration = Duration::from_secs(10);
 
 impl Run {
+    /// Asks first, as DAP wants: a program that handles SIGTERM gets to clean up, or to refuse.
+    pub async fn terminate(&self) {
+        const AT_ONCE: Duration = Duration::from_millis(200);
+        const CLEAN_UP: Duration = Duration::from_secs(2);
+        let can_be_asked = |process: &Rc<Process>| process.pid().is_some() && !self.is_restarting();
+        let Some(process) = self.context.process().filter(can_be_asked) else {
+            return self.end(Ending { keeps_program: false, is_restart: false }).await;
+        };
+        self.collect_so_far().await;
+        self.control().ask_to_end(&process);
+        if timeout(AT_ONCE, self.ended.wait()).await.is_ok() {
+            return;
+        }
+        for thread in self.debuggee().iter().flat_map(|debuggee| debuggee.threads.all()) {
+            if thread.stop().is_some() {
+                thread.send(Command::Continue(None));
+            }
+        }
+        if timeout(CLEAN_UP, self.ended.wait()).await.is_err() {
+            self.context
+                .editor
+                .say("The program was asked to end, but still runs. Stop it again to kill it.");
+        }
+    }
+
     /// `is_over` says that the program has ended by itself.
     pub(super) async fn wind_down(&self, is_over: bool) {
-        let keeps_program =
-            !is_over && self.ending.get().map_or(self.is_attach, |ending| ending.keeps_program);
-        let (process, debuggee) = (self.process(), self.debuggee.borrow().clone());
+        let keeps_program = !is_over
+            && self.ending.get().map_or(self.policy.was_running, |ending| ending.keeps_program);
+        let (process, debuggee) = (self.context.process(), self.debuggee.borrow().clone());
         if !is_over {
             self.collect_so_far().await;
         }
@@ -34,7 +58,7 @@ impl Run {
                 if timeout(RELEASING, debuggee.let_go()).await.is_err()
                     && !debuggee.threads.is_release_sure()
                 {
-                    self.editor.say("An isolate was in the middle of a step or of starting, and may pause there. If the program hangs, attach and disconnect again.");
+                    self.context.editor.say("An isolate was in the middle of a step or of starting, and may pause there. If the program hangs, attach and disconnect again.");
                 }
             } else if !is_over && process.as_ref().is_none_or(|process| process.pid().is_none()) {
                 let _ = timeout(PARTING, debuggee.kill_isolates()).await;
@@ -42,54 +66,48 @@ impl Run {
         }
         if let Some(process) = &process {
             if !keeps_program && !is_over {
-                if debuggee.is_none() && !process.is_child() && !self.config.no_debug {
-                    let _ = timeout(EXIT_AFTER_SOCKET, self.find_in_terminal(process)).await;
+                if debuggee.is_none() && self.policy.is_debugged {
+                    let _ =
+                        timeout(EXIT_AFTER_SOCKET, self.launcher.find_process(&self.context)).await;
                 }
                 process.kill().await;
             }
             process.forget();
-            process.send_output_to(&self.output);
+            process.send_output_to(&self.context.output);
         }
         if let Some(debuggee) = &debuggee {
             // The last events are still to be read, unless the VM lives on.
             if !is_over {
                 debuggee.vm.close();
             }
-            let _ = timeout(PARTING, debuggee.closed()).await;
+            let _ = timeout(PARTING, debuggee.closed.wait()).await;
             debuggee.vm.close();
         }
-        self.output.close(keeps_program).await;
-        if self.config.no_debug && !self.is_attach && self.config.coverage.is_some() {
-            self.editor
+        self.context.output.close(keeps_program).await;
+        if !self.policy.is_debugged && self.context.config.coverage.is_some() {
+            self.context
+                .editor
                 .say("No coverage was written: it needs the debugger, and `noDebug` is set.");
         }
         if let Some(debuggee) = self.debuggee.take() {
             debuggee.threads.remove_all();
             self.write_coverage(&debuggee);
             if let Some(profile) = debuggee.insight.cpu.take_unfinished() {
-                self.editor.say(last_profile_report(&profile));
+                self.context.editor.say(last_profile_report(&profile));
             }
         }
-        self.scratch.take();
-    }
-
-    /// Only its VM can tell which process a terminal has started.
-    async fn find_in_terminal(&self, process: &Process) -> Result<()> {
-        let scratch = self.scratch.borrow().clone().ok_or(Error::Cancelled)?;
-        let (vm, _events) = Vm::connect(await_address(&scratch.info_file()).await?).await?;
-        process.guard(ProcessId { pid: vm.info().await?.pid, leads_group: false }, &scratch);
-        vm.close();
-        Ok(())
+        self.context.remove_scratch();
     }
 
     fn write_coverage(&self, debuggee: &Debuggee) {
-        let Some(path) = self.config.coverage.as_deref().map(|file| self.locator.absolute(file))
+        let Some(path) =
+            self.context.config.coverage.as_deref().map(|file| self.context.locator.absolute(file))
         else {
             return;
         };
         let lcov = debuggee.insight.coverage.lcov();
         if lcov.is_empty() {
-            return self.editor.say(format!(
+            return self.context.editor.say(format!(
                 "The program ended before its coverage could be read, so {} is unchanged.",
                 path.display()
             ));
@@ -97,18 +115,21 @@ impl Run {
         match write_whole(&path, lcov.as_bytes()) {
             Ok(()) => {
                 let caveat = debuggee.insight.coverage.caveat();
-                self.editor.say(format!("Wrote coverage to {}{caveat}", path.display()));
+                self.context.editor.say(format!("Wrote coverage to {}{caveat}", path.display()));
             }
-            Err(error) => self.editor.say(error),
+            Err(error) => self.context.editor.say(error),
         }
     }
 
     /// A program that is killed gets no pause at its exit in which to collect.
-    pub async fn collect_so_far(&self) {
+    async fn collect_so_far(&self) {
         let Ok(debuggee) = self.debuggee() else { return };
         let (insight, threads) = (&debuggee.insight, &debuggee.threads);
-        let groups =
-            if self.config.coverage.is_some() { threads.one_per_group() } else { Vec::new() };
+        let groups = if self.context.config.coverage.is_some() {
+            threads.one_per_group()
+        } else {
+            Vec::new()
+        };
         let coverage =
             join_all(groups.iter().map(|thread| insight.coverage.collect(&thread.program)));
         let samples = async {

@@ -45,17 +45,16 @@ impl Client {
                 }
             });
         }
-        let (seen, last_seq, unanswered, responses, unclaimed) = Default::default();
         Client {
             stdin: adapter.stdin.take(),
             adapter,
             temp,
             messages,
-            seen,
-            last_seq,
-            unanswered,
-            responses,
-            unclaimed,
+            seen: Vec::new(),
+            last_seq: 0,
+            unanswered: HashSet::new(),
+            responses: HashMap::new(),
+            unclaimed: VecDeque::new(),
         }
     }
 

@@ -9,11 +9,11 @@ use std::rc::Rc;
 use futures_util::FutureExt;
 use futures_util::future::LocalBoxFuture;
 
+use super::layout::Layout;
 use super::literal;
 use super::members::{field_node, plain_field, type_arguments};
-use super::node::{Node, Route, Slot, Spelling, shows_all_members};
-use super::syntax::{EXCEPTION, Expression};
-use super::typed_data::Layout;
+use super::node::{AccessPath, Node, Route, Slot, shows_all_members};
+use super::simple_expression::{EXCEPTION, Expression};
 use crate::stack::{Stop, locals};
 use crate::vm::{ClassRef, DartString, Frame, Kind, Value, ValueType};
 
@@ -129,7 +129,7 @@ impl Interpreter<'_> {
             .iter()
             .position(|f| f.decl.as_ref().is_some_and(|d| d.id == wanted.id))?;
         let node = field_node(target, &instance, index, &ancestry, Some(&library.uri));
-        (node.spelling.is_some() && node.value().is_instance()).then_some(node)
+        (node.access_path.is_some() && node.value().is_instance()).then_some(node)
     }
 
     async fn element(&self, target: &Rc<Node>, index: Scalar) -> Option<Rc<Node>> {
@@ -145,8 +145,8 @@ impl Interpreter<'_> {
         let (instance, mut types) =
             tokio::join!(target.fetch(index..index + 1), type_arguments(target));
         let (mut instance, element_type) = (instance.ok()?, types.pop());
-        let spelling = target.spell(&format!("[{index}]"), element_type.as_deref());
-        Some(target.child(Slot::Element(index), instance.elements.pop()?, spelling))
+        let access_path = target.path_to(&format!("[{index}]"), element_type.as_deref());
+        Some(target.child(Slot::Element(index), instance.elements.pop()?, access_path))
     }
 
     async fn binary(
@@ -221,7 +221,7 @@ impl Interpreter<'_> {
 }
 
 fn static_type(node: &Node) -> Option<&str> {
-    node.spelling.as_ref()?.static_type.as_deref()
+    node.access_path.as_ref()?.static_type.as_deref()
 }
 
 /// Whether the compiler would let the value be used as what it is.
@@ -230,11 +230,11 @@ fn is_usable(node: &Node) -> bool {
 }
 
 fn retyped(node: &Node, before: &str, after: &str, static_type: Option<String>) -> Rc<Node> {
-    let spelling = node
-        .spelling
+    let access_path = node
+        .access_path
         .as_ref()
-        .map(|s| Spelling { text: format!("{before}{}{after}", s.text), static_type });
-    Node::new(&node.stop, node.route.clone(), node.value(), spelling)
+        .map(|s| AccessPath { text: format!("{before}{}{after}", s.text), static_type });
+    Node::new(&node.stop, node.route.clone(), node.value(), access_path)
 }
 
 fn scalar(value: &Value) -> Option<Scalar> {

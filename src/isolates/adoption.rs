@@ -1,0 +1,107 @@
+//! Meeting isolates, giving each a controller, and parting from them.
+
+use std::cell::{Cell, RefCell};
+use std::rc::{Rc, Weak};
+
+use futures_util::future::join_all;
+use tokio::sync::mpsc;
+
+use super::controller::Controller;
+use super::thread::{Command, Thread};
+use super::threads::Threads;
+use crate::dap::{ThreadEventReason, events};
+use crate::error::Result;
+use crate::sources::Program;
+use crate::stack::Stop;
+use crate::vm::{Event, EventKind, Isolate, IsolateRef};
+
+impl Threads {
+    /// Takes on the isolates that exist already, or that came and went while events were missed.
+    pub async fn discover(self: &Rc<Self>) -> Result<()> {
+        let known = self.all();
+        let existing = self.vm.info().await?.isolates;
+        for gone in known
+            .iter()
+            .filter(|thread| !existing.iter().any(|i| i.id == thread.program.isolate.id))
+        {
+            self.remove(gone);
+        }
+        for isolate in &existing {
+            if let Some(thread) = self.adopt(isolate) {
+                thread.send(Command::CatchUp);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn route(self: &Rc<Self>, event: Event) {
+        let Some(isolate) = &event.isolate else { return };
+        let thread = match event.kind {
+            EventKind::IsolateStart | EventKind::IsolateRunnable | EventKind::PauseStart => {
+                self.adopt(isolate)
+            }
+            _ => self.of_isolate(&isolate.id),
+        };
+        let Some(thread) = thread else { return };
+        // Editors ask for the names again only when they hear of a thread or a stop.
+        if *thread.name.borrow() != isolate.name && !isolate.name.is_empty() {
+            thread.name.replace(isolate.name.clone());
+            self.services.editor.invalidate("threads");
+        }
+        match event.kind {
+            EventKind::IsolateExit => self.remove(&thread),
+            EventKind::IsolateReload => self.reloaded(&thread.program),
+            _ => thread.send(Command::Event(event.into())),
+        }
+    }
+
+    /// Removes all traces of the debugger from each isolate, and lets it run.
+    pub async fn release(self: &Rc<Self>) {
+        self.detach.set();
+        let _ = self.discover().await;
+        join_all(self.all().iter().map(|thread| thread.inbox.closed())).await;
+    }
+
+    fn adopt(self: &Rc<Self>, isolate: &IsolateRef) -> Option<Rc<Thread>> {
+        if isolate.is_system_isolate {
+            return None;
+        }
+        if let Some(known) = self.of_isolate(&isolate.id) {
+            return Some(known);
+        }
+        let mut groups = self.groups.borrow_mut();
+        groups.retain(|_, cache| cache.strong_count() > 0);
+        let group = isolate.isolate_group_id.as_ref().unwrap_or(&isolate.id);
+        let shared = groups.get(group).and_then(Weak::upgrade);
+        let cache = shared.unwrap_or_default();
+        groups.insert(group.clone(), Rc::downgrade(&cache));
+
+        let connection =
+            Isolate::new(self.vm.clone(), isolate.id.clone(), self.services.settings.clone());
+        let program = Rc::new(Program::new(connection, self.services.locator.clone(), cache));
+        let (inbox, commands) = mpsc::unbounded_channel();
+        self.services.last_thread_id.set(self.services.last_thread_id.get() + 1);
+        let thread = Rc::new(Thread {
+            id: self.services.last_thread_id.get(),
+            name: RefCell::new(isolate.name.clone()),
+            while_running: Stop::none(program.clone()),
+            program,
+            stop: RefCell::default(),
+            is_ready: Cell::default(),
+            detach: self.detach.clone(),
+            inbox,
+        });
+        // After a hot restart, the new main isolate is again the only one.
+        let is_main = self.count() == 0;
+        let is_first = !self.has_had_thread.replace(true);
+        self.list.borrow_mut().insert(thread.id, thread.clone());
+        self.by_isolate.borrow_mut().insert(isolate.id.clone(), thread.clone());
+        self.services
+            .editor
+            .send(events::Thread { reason: ThreadEventReason::Started, thread_id: thread.id });
+        tokio::task::spawn_local(
+            Controller::new(self.clone(), thread.clone(), commands, is_first, is_main).run(),
+        );
+        Some(thread)
+    }
+}

@@ -1,0 +1,88 @@
+//! What a launcher works with, and where it leaves what has to be cleaned up.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use super::process::{Process, Scratch};
+use crate::config::Config;
+use crate::dap::{Editor, ProcessEventStartMethod, Progress, events};
+use crate::error::Result;
+use crate::output::Output;
+use crate::sources::Locator;
+
+/// Called once, when the program is started or cannot be.
+pub type Report = Box<dyn FnOnce(Result<()>)>;
+
+pub struct Context {
+    pub config: Rc<Config>,
+    pub editor: Editor,
+    pub locator: Rc<Locator>,
+    pub output: Rc<Output>,
+    report: RefCell<Option<Report>>,
+    process: RefCell<Option<Rc<Process>>>,
+    scratch: RefCell<Option<Rc<Scratch>>>,
+}
+
+impl Context {
+    pub fn new(
+        config: Rc<Config>,
+        editor: Editor,
+        locator: Rc<Locator>,
+        output: Rc<Output>,
+        report: Report,
+    ) -> Context {
+        Context {
+            config,
+            editor,
+            locator,
+            output,
+            report: RefCell::new(Some(report)),
+            process: RefCell::default(),
+            scratch: RefCell::default(),
+        }
+    }
+
+    pub fn progress(&self, title: &str) -> Progress {
+        Progress::start(&self.editor, self.config.send_custom_progress_events, title)
+    }
+
+    pub fn process(&self) -> Option<Rc<Process>> {
+        self.process.borrow().clone()
+    }
+
+    pub fn take_report(&self) -> Option<Report> {
+        self.report.take()
+    }
+
+    pub fn remove_scratch(&self) {
+        self.scratch.take();
+    }
+
+    pub(super) fn scratch(&self) -> Result<Rc<Scratch>> {
+        let mut slot = self.scratch.borrow_mut();
+        match &*slot {
+            Some(scratch) => Ok(scratch.clone()),
+            None => Ok(slot.insert(Rc::new(Scratch::new()?)).clone()),
+        }
+    }
+
+    /// From here on the run ends this process, and the launch has succeeded.
+    pub(super) fn adopt(&self, process: &Rc<Process>) {
+        self.process.replace(Some(process.clone()));
+        self.report_started();
+    }
+
+    pub(super) fn report_started(&self) {
+        self.take_report().into_iter().for_each(|report| report(Ok(())));
+    }
+
+    pub(super) fn announce_launch(&self, name: String, pid: Option<u32>) {
+        self.editor.send(events::Process {
+            name,
+            system_process_id: pid.map(u64::from),
+            is_local_process: Some(true),
+            start_method: Some(ProcessEventStartMethod::Launch),
+            pointer_size: None,
+        });
+    }
+}

@@ -1,0 +1,68 @@
+//! What each way to start has to give the session.
+
+use std::rc::Rc;
+
+use futures_util::future::LocalBoxFuture;
+
+use super::context::Context;
+use super::control::{ByVm, Control};
+use crate::config::Config;
+use crate::error::Result;
+use crate::vm::rpc::VmInfo;
+use crate::vm::{Address, Vm};
+
+pub trait Launcher {
+    /// Known before the start, since a run may be ended in the middle of it.
+    fn policy(&self, config: &Config) -> Policy {
+        Policy::of_launch(config)
+    }
+
+    /// Gives any process to `context` as soon as there is one, so that it is never orphaned.
+    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Started>>;
+
+    /// Only the launcher knows whose the VM's process id is, and so whether it may be signalled.
+    fn connected(&self, _context: &Context, _vm: &Vm, _info: &VmInfo) {}
+
+    /// Learns which process to kill, when the run ends before its VM is connected.
+    fn find_process<'a>(&'a self, _context: &'a Context) -> LocalBoxFuture<'a, Result<()>> {
+        Box::pin(async { Ok(()) })
+    }
+}
+
+pub struct Started {
+    /// `None` if the program runs without debugging, or has ended already.
+    pub address: Option<Address>,
+    pub control: Rc<dyn Control>,
+}
+
+impl Started {
+    pub fn plain(address: Option<Address>) -> Started {
+        Started { address, control: Rc::new(ByVm) }
+    }
+}
+
+#[derive(Clone)]
+pub struct Policy {
+    pub is_debugged: bool,
+    /// It ran before the session did, and runs on after it unless the editor says otherwise.
+    pub was_running: bool,
+    /// The VM's streams carry its output, as no pipe or terminal of ours does.
+    pub streams_output: bool,
+    pub stops_on_entry: bool,
+    /// The user gave the VM a pause flag, so that pause is theirs to release.
+    pub holds_at_start: bool,
+    pub holds_at_exit: bool,
+}
+
+impl Policy {
+    pub fn of_launch(config: &Config) -> Policy {
+        Policy {
+            is_debugged: !config.no_debug,
+            was_running: false,
+            streams_output: false,
+            stops_on_entry: config.stop_on_entry,
+            holds_at_start: config.has_vm_flag("--pause-isolates-on-start"),
+            holds_at_exit: config.has_vm_flag("--pause-isolates-on-exit"),
+        }
+    }
+}

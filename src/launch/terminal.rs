@@ -1,0 +1,88 @@
+//! A Dart program in the editor's terminal.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+use std::time::Duration;
+
+use futures_util::future::LocalBoxFuture;
+
+use super::command::{Invocation, Route};
+use super::context::Context;
+use super::launcher::{Launcher, Started};
+use super::service_info::await_address;
+use crate::config::Console;
+use crate::dap::requests::RunInTerminal;
+use crate::dap::{RunInTerminalRequestArguments, RunInTerminalRequestArgumentsKind as Kind};
+use crate::error::{Result, bail, error};
+use crate::os::ProcessId;
+use crate::vm::Vm;
+use crate::vm::rpc::VmInfo;
+
+/// A terminal does not tell when its command fails.
+const TERMINAL_START: Duration = Duration::from_secs(30);
+
+#[derive(Default)]
+pub struct Terminal {
+    program: OnceCell<String>,
+}
+
+impl Launcher for Terminal {
+    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Started>> {
+        Box::pin(async {
+            let invocation = Invocation::resolve(&context.config, &context.locator)?;
+            self.program.get_or_init(|| invocation.program.to_string_lossy().into_owned());
+            open(context, &invocation).await?;
+            context.adopt(&Rc::default());
+            if context.config.no_debug {
+                return Ok(Started::plain(None));
+            }
+            let file = context.scratch()?.info_file();
+            match tokio::time::timeout(TERMINAL_START, await_address(&file)).await {
+                Ok(address) => Ok(Started::plain(Some(address?))),
+                Err(_) => bail!(
+                    "The Dart VM did not start in {TERMINAL_START:?}. The terminal may show why."
+                ),
+            }
+        })
+    }
+
+    fn connected(&self, context: &Context, _: &Vm, info: &VmInfo) {
+        guard(context, info);
+        context.announce_launch(self.program.get().cloned().unwrap_or_default(), Some(info.pid));
+    }
+
+    fn find_process<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<()>> {
+        Box::pin(async {
+            let address = await_address(&context.scratch()?.info_file()).await?;
+            let (vm, _events) = Vm::connect(address).await?;
+            guard(context, &vm.info().await?);
+            vm.close();
+            Ok(())
+        })
+    }
+}
+
+/// Only its VM can tell which process a terminal has started.
+fn guard(context: &Context, info: &VmInfo) {
+    if let Some((process, scratch)) = context.process().zip(context.scratch().ok()) {
+        process.guard(ProcessId { pid: info.pid, leads_group: false }, &scratch);
+    }
+}
+
+async fn open(context: &Context, invocation: &Invocation) -> Result<()> {
+    let config = &context.config;
+    let mut args = invocation.arguments(config, Route::of(config), &context.scratch()?.info_file());
+    args.insert(0, invocation.tool.to_string_lossy().into_owned());
+    let is_external = config.console == Console::ExternalTerminal;
+    let request = RunInTerminalRequestArguments {
+        kind: Some(if is_external { Kind::External } else { Kind::Integrated }),
+        title: Some(config.name.as_deref().unwrap_or("Dart").to_owned()),
+        cwd: invocation.cwd.to_string_lossy().into_owned(),
+        args,
+        env: Some(serde_json::json!(config.env)),
+        args_can_be_interpreted_by_shell: None,
+    };
+    context.editor.request::<RunInTerminal>(request).await.map(drop).map_err(|cause| {
+        error!("The editor could not open a terminal: {cause}. Remove `console` to use the debug console.")
+    })
+}

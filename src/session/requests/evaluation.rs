@@ -1,0 +1,157 @@
+//! The requests about what the user types: expressions and console commands.
+
+use std::rc::Rc;
+
+use super::values::edited;
+use crate::dap::requests::EvaluateArguments;
+use crate::error::{Error, Result, bail, error};
+use crate::session::Session;
+use crate::values::{Purpose, Scope};
+use crate::{console, dap};
+
+/// Editors send 0 for "no frame".
+fn frame_scope(session: &Rc<Session>, frame_id: Option<u64>) -> Result<Option<Scope>> {
+    frame_id.filter(|&id| id > 0).map(|id| Ok(session.inspector.frame(id)?.scope)).transpose()
+}
+
+/// Without a frame, the library that `context` names, or else the root library.
+async fn scope(session: &Rc<Session>, frame_id: Option<u64>, context: &str) -> Result<Scope> {
+    if let Some(id) = frame_id.filter(|&id| id > 0) {
+        let frame = session.inspector.frame(id)?;
+        // In the frame's library, a local's name could give a top-level variable's value.
+        if frame.index.is_none() {
+            bail!(
+                "This frame is only awaiting, so the VM has no variables for it. Select a frame above the gap."
+            );
+        }
+        return Ok(frame.scope);
+    }
+    let view = session.debuggee()?.threads.current()?.view();
+    let program = &view.program;
+    if !context.starts_with("file:") {
+        return Ok(Scope::library(&view, program.root_library().await?));
+    }
+    let key = session.locator.key(context);
+    let catalog = program.catalog().await?;
+    let script = catalog
+        .scripts_of(&key)
+        .next()
+        .ok_or_else(|| error!("The program has not loaded {context}."))?;
+    Ok(Scope::library(&view, program.script(&script.id).await?.library.clone()))
+}
+
+pub async fn evaluate(
+    session: &Rc<Session>,
+    arguments: EvaluateArguments,
+) -> Result<dap::EvaluateResponse> {
+    let EvaluateArguments { expression, frame_id, context, .. } = &arguments;
+    // Editors evaluate watches and hovers by themselves, so those must not run commands.
+    if expression.trim_start().starts_with(':') && matches!(context.as_str(), "repl" | "") {
+        let frame = frame_scope(session, *frame_id).ok().flatten();
+        let answer = console::run(session.clone(), frame, expression).await?;
+        let reference =
+            answer.values.map_or(0, |(scope, values)| session.inspector.add_tree(&scope, values));
+        return Ok(dap::EvaluateResponse {
+            result: answer.text,
+            variables_reference: reference,
+            ..Default::default()
+        });
+    }
+    let purpose = match context.as_str() {
+        "repl" => Purpose::Console,
+        "clipboard" => Purpose::Clipboard,
+        "hover" => Purpose::Hover,
+        _ => Purpose::View,
+    };
+    let scope = scope(session, *frame_id, context).await?;
+    let stop = scope.stop.clone();
+    let row = stop
+        .during(session.inspector.evaluate(
+            scope,
+            expression,
+            arguments.format.clone().into(),
+            purpose,
+        ))
+        .await;
+    if purpose == Purpose::Console {
+        session.run()?.context.output.flush().await;
+    }
+    match row {
+        Ok(row) => Ok(evaluated(row)),
+        // A watch has one line.
+        Err(error @ Error::Vm(_)) if context == "watch" => {
+            bail!("{}", error.to_string().lines().next().unwrap_or_default())
+        }
+        Err(error) => Err(error),
+    }
+}
+
+pub async fn set_expression(
+    session: &Rc<Session>,
+    arguments: dap::SetExpressionArguments,
+) -> Result<dap::SetExpressionResponse> {
+    let scope = scope(session, arguments.frame_id, "").await?;
+    let stop = scope.stop.clone();
+    let set = session.inspector.set_expression(
+        scope,
+        &arguments.expression,
+        &arguments.value,
+        arguments.format.into(),
+    );
+    stop.during(set).await.map(edited)
+}
+
+pub async fn completions(
+    session: &Rc<Session>,
+    arguments: dap::CompletionsArguments,
+) -> Result<dap::CompletionsResponse> {
+    let conventions = session.editor.conventions();
+    let line = arguments.line.map_or(0, |line| conventions.line_in(line).saturating_sub(1));
+    let line = arguments.text.split('\n').nth(line as usize).unwrap_or_default();
+    let before: Vec<_> = line
+        .encode_utf16()
+        .take(conventions.column_in(arguments.column).saturating_sub(1) as usize)
+        .collect();
+    let text = String::from_utf16_lossy(&before);
+    let (word, options): (_, Vec<_>) = if text.trim_start().starts_with(':') {
+        let (word, options) = console::complete(&text);
+        (
+            word,
+            options
+                .into_iter()
+                .map(|(label, detail)| (label.to_owned(), dap::CompletionItemType::Keyword, detail))
+                .collect(),
+        )
+    } else {
+        let scope = scope(session, arguments.frame_id, "").await?;
+        let (word, names) = scope.stop.during(crate::values::complete(&scope, &text)).await?;
+        (word, names.into_iter().map(|(label, sort)| (label, sort, "")).collect())
+    };
+    // Clients disagree on what `start` counts from, and all can replace the word themselves.
+    let length = Some(word.encode_utf16().count() as u64);
+    let item = |(label, sort, detail): (String, _, &str)| dap::CompletionItem {
+        label,
+        ty: Some(sort),
+        detail: Some(detail.to_owned()),
+        length,
+        start: None,
+        text: None,
+        sort_text: None,
+        selection_start: None,
+        selection_length: None,
+    };
+    Ok(dap::CompletionsResponse { targets: options.into_iter().map(item).collect() })
+}
+
+fn evaluated(row: dap::Variable) -> dap::EvaluateResponse {
+    dap::EvaluateResponse {
+        result: row.value,
+        ty: row.ty,
+        presentation_hint: row.presentation_hint,
+        variables_reference: row.variables_reference,
+        named_variables: row.named_variables,
+        indexed_variables: row.indexed_variables,
+        memory_reference: row.memory_reference,
+        value_location_reference: row.value_location_reference,
+    }
+}

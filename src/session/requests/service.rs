@@ -1,0 +1,49 @@
+//! The requests with which Dart's editors reach past DAP: to the VM, and to the settings.
+
+use std::rc::Rc;
+
+use serde_json::Value as Json;
+
+use crate::console::Host;
+use crate::dap::dart::{DebugOptions, ServiceCall, Switch};
+use crate::dap::events::Invalidated;
+use crate::dap::requests::Nothing;
+use crate::error::Result;
+use crate::session::Session;
+use crate::vm::rpc;
+
+pub async fn call(
+    session: &Rc<Session>,
+    ServiceCall { method, params }: ServiceCall,
+) -> Result<Json> {
+    let debuggee = session.debuggee()?;
+    let result = debuggee.vm.call_verbatim(rpc::Verbatim { method, params }).await?;
+    // The call may have changed anything.
+    debuggee.threads.forget_values();
+    Ok(result)
+}
+
+pub async fn hot_reload(session: &Rc<Session>, _: Nothing) -> Result<()> {
+    session.editor.say(session.run()?.reload().await?);
+    Ok(())
+}
+
+pub fn update_debug_options(session: &Rc<Session>, options: DebugOptions) -> Result<()> {
+    let mut settings = session.settings.get();
+    settings.debug_sdk = options.debug_sdk_libraries.unwrap_or(settings.debug_sdk);
+    settings.debug_packages =
+        options.debug_external_package_libraries.unwrap_or(settings.debug_packages);
+    session.settings.set(settings);
+    session.apply_settings();
+    Ok(())
+}
+
+pub fn update_traffic_log(session: &Rc<Session>, Switch { enabled }: Switch) -> Result<()> {
+    session.run()?.send_traffic(enabled);
+    Ok(())
+}
+
+pub fn invalidate_areas(session: &Rc<Session>, areas: Invalidated) -> Result<()> {
+    session.editor.send(areas);
+    Ok(())
+}

@@ -1,0 +1,159 @@
+//! The requests about a stopped thread: its frames, and its exception.
+
+use std::rc::Rc;
+
+use crate::dap::requests::ThreadArguments;
+use crate::dap::{self, StackFramePresentationHint};
+use crate::error::{Result, error};
+use crate::session::Session;
+use crate::sources::debuggable::is_steppable;
+use crate::stack::{self, Row, Stop};
+use crate::values::{Format, FrameHandle, Node, Scope, preview, type_name};
+use crate::vm::PauseMode;
+
+pub async fn stack_trace(
+    session: &Rc<Session>,
+    arguments: dap::StackTraceArguments,
+) -> Result<dap::StackTraceResponse> {
+    let stop = session.thread(arguments.thread_id)?.stopped()?;
+    let start = usize::try_from(arguments.start_frame.unwrap_or(0)).unwrap_or(usize::MAX);
+    let end = arguments
+        .levels
+        .filter(|&levels| levels > 0)
+        .map(|levels| start.saturating_add(levels as usize));
+    stop.during(async {
+        let stack = stop.stack(end.map(|end| end.saturating_add(1))).await?;
+        let rows = stack::rows(&stack);
+        // An editor shows the first frame that is not dimmed. That should be the user's after
+        // an exception or a pause, but not when they have stopped elsewhere on purpose.
+        let has_user_frame = rows.iter().any(|row| is_users(session, row));
+        let mut stack_frames = Vec::new();
+        for (at, row) in rows.iter().enumerate().take(end.unwrap_or(usize::MAX)).skip(start) {
+            let may_dim = at > 0 || (has_user_frame && !stop.is_deliberate);
+            let can_restart = match rows.get(at + 1) {
+                Some(caller) => stack::can_restart(&stop.program, row, caller).await,
+                None => false,
+            };
+            stack_frames.push(stack_frame(session, &stop, row, may_dim, can_restart).await?);
+        }
+        // Without a total, an editor asks for more until a page comes back short.
+        Ok(dap::StackTraceResponse {
+            stack_frames,
+            total_frames: (!stack.truncated).then_some(rows.len() as u64),
+        })
+    })
+    .await
+}
+
+fn is_users(session: &Rc<Session>, row: &Row) -> bool {
+    let location = row.frame.location.as_ref();
+    location.is_some_and(|at| {
+        is_steppable(session.settings.get(), session.locator.origin(&at.script.uri))
+    })
+}
+
+async fn stack_frame(
+    session: &Rc<Session>,
+    stop: &Rc<Stop>,
+    row: &Row<'_>,
+    may_dim: bool,
+    can_restart: bool,
+) -> Result<dap::StackFrame> {
+    let (program, conventions) = (&stop.program, session.editor.conventions());
+    let scope = match row.index {
+        Some(index) => Scope::frame(stop, index),
+        None => Scope::library(stop, program.library_of(row.frame).await?),
+    };
+    let location = row.frame.location.as_ref();
+    let position = match location {
+        Some(location) => program.position(location).await,
+        None => None,
+    };
+    let is_dimmed = may_dim && !is_users(session, row);
+    let source = location.map(|at| {
+        if is_dimmed {
+            session.locator.dimmed_source(&at.script.uri)
+        } else {
+            session.locator.source(&at.script.uri)
+        }
+    });
+    let entry = session.debuggee()?.insight.code.entry_address(program, row.frame);
+    Ok(dap::StackFrame {
+        id: session
+            .inspector
+            .add_frame(FrameHandle { scope, index: row.index, can_restart })
+            .into(),
+        name: row.name(),
+        line: position.map_or(0, |at| conventions.line_out(at.line)),
+        column: position.map_or(0, |at| conventions.column_out(at.column)),
+        source,
+        can_restart: Some(can_restart),
+        instruction_pointer_reference: entry.map(|address| format!("{address:#x}")),
+        presentation_hint: match row.is_gap() {
+            true => Some(StackFramePresentationHint::Label),
+            false => is_dimmed.then_some(StackFramePresentationHint::Subtle),
+        },
+        end_line: None,
+        end_column: None,
+        module_id: None,
+    })
+}
+
+pub async fn exception_info(
+    session: &Rc<Session>,
+    arguments: ThreadArguments,
+) -> Result<dap::ExceptionInfoResponse> {
+    let stop = session.thread(arguments.thread_id)?.stopped()?;
+    let is_on_all = session.breakpoints.exceptions.borrow().pause_mode() == PauseMode::All;
+    stop.during(async {
+        let Some(exception) = Node::exception(&stop) else {
+            let error = stop.program.isolate.info().await?.error.and_then(|error| error.message);
+            let description =
+                error.ok_or_else(|| error!("This thread did not stop at an exception."))?;
+            return Ok(dap::ExceptionInfoResponse {
+                exception_id: "Unhandled exception".to_owned(),
+                description: Some(description),
+                break_mode: dap::ExceptionBreakMode::Unhandled,
+                details: None,
+            });
+        };
+        let message = match exception.interpolated().await {
+            Ok(message) => message,
+            Err(_) => preview(&exception, Format::default(), false).await,
+        };
+        let name = type_name(&exception.value()).to_owned();
+        Ok(dap::ExceptionInfoResponse {
+            exception_id: name.clone(),
+            description: Some(message.clone()),
+            break_mode: if is_on_all {
+                dap::ExceptionBreakMode::Always
+            } else {
+                dap::ExceptionBreakMode::Unhandled
+            },
+            details: Some(dap::ExceptionDetails {
+                message: Some(message),
+                type_name: Some(name),
+                evaluate_name: Some(crate::values::simple_expression::EXCEPTION.to_owned()),
+                stack_trace: Some(stack_text(&stop).await?),
+                full_type_name: None,
+                inner_exception: None,
+            }),
+        })
+    })
+    .await
+}
+
+async fn stack_text(stop: &Stop) -> Result<String> {
+    const DEEPEST: usize = 50;
+    let stack = stop.stack(Some(DEEPEST)).await?;
+    let mut text = String::new();
+    for (at, row) in stack::rows(&stack).iter().take(DEEPEST).enumerate() {
+        text += &match &row.frame.location {
+            Some(location) => {
+                format!("#{at:<3} {} ({})\n", row.name(), stop.program.link(location).await)
+            }
+            None => format!("{}\n", row.name()),
+        };
+    }
+    Ok(text)
+}

@@ -1,0 +1,102 @@
+//! A session's runs: one at a time, and one after another across restarts.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use futures_util::future::OptionFuture;
+use tokio_util::sync::CancellationToken;
+
+use super::debuggee::Debuggee;
+use super::run::{Ending, Run};
+use super::shared::Shared;
+use crate::config::Config;
+use crate::dap::{Editor, events};
+use crate::error::{Error, Result, error};
+use crate::isolates::Thread;
+use crate::latch::Latch;
+use crate::launch::{Mode, Report};
+
+pub struct Session {
+    shared: Shared,
+    run: RefCell<Option<Rc<Run>>>,
+    pub is_initialized: Cell<bool>,
+    /// The requests that `cancel` can end, by their number.
+    pub in_flight: RefCell<HashMap<u64, CancellationToken>>,
+    pub closed: Latch,
+}
+
+impl std::ops::Deref for Session {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.shared
+    }
+}
+
+impl Session {
+    pub fn new(editor: Editor) -> Rc<Session> {
+        Rc::new(Session {
+            shared: Shared::new(editor),
+            run: RefCell::default(),
+            is_initialized: Cell::new(false),
+            in_flight: RefCell::default(),
+            closed: Latch::default(),
+        })
+    }
+
+    pub fn run(&self) -> Result<Rc<Run>> {
+        let run = self.run.borrow().clone();
+        run.ok_or_else(|| error!("There is no program yet. Send `launch` or `attach` first."))
+    }
+
+    pub fn debuggee(&self) -> Result<Rc<Debuggee>> {
+        self.run()?.debuggee()
+    }
+
+    pub fn thread(&self, id: u64) -> Result<Rc<Thread>> {
+        self.debuggee()?.threads.get(id)
+    }
+
+    pub fn start(&self, mode: Mode, config: Rc<Config>, report: Report) {
+        self.run.replace(Some(Run::start(&self.shared, mode, config, report)));
+    }
+
+    pub async fn restart_with(&self, config: Option<Config>) -> Result<()> {
+        let old = self.run()?;
+        if let Some(outcome) = old.restart_in_place().await {
+            return outcome;
+        }
+        old.end(Ending { keeps_program: old.policy.was_running, is_restart: true }).await;
+        if !old.is_restarting() || !self.run().is_ok_and(|current| Rc::ptr_eq(&current, &old)) {
+            return Err(Error::Cancelled);
+        }
+        let config = config.map_or_else(|| old.context.config.clone(), Rc::new);
+        // What was changed with `:set` stays, unless the configuration itself has changed.
+        if config.settings() != old.context.config.settings() {
+            self.settings.set(config.settings());
+        }
+        let (sender, started) = tokio::sync::oneshot::channel();
+        self.start(old.mode, config, Box::new(|outcome| drop(sender.send(outcome))));
+        let outcome = started.await.unwrap_or(Err(Error::Cancelled));
+        if matches!(&outcome, Err(error) if !matches!(error, Error::Cancelled)) {
+            self.editor.send(events::Terminated {});
+        }
+        outcome
+    }
+
+    /// Unless told otherwise, a launched program is killed and an attached one let go.
+    pub fn close(self: &Rc<Self>, terminates: Option<bool>) -> impl Future<Output = ()> + use<> {
+        let ended = self.run().ok().map(|run| {
+            let keeps_program = terminates.map_or(run.policy.was_running, |terminates| !terminates);
+            run.end(Ending { keeps_program, is_restart: false })
+        });
+        let session = self.clone();
+        async move {
+            OptionFuture::from(ended).await;
+            session.in_flight.borrow().values().for_each(|request| request.cancel());
+            // Lets those requests send their responses.
+            tokio::task::yield_now().await;
+        }
+    }
+}

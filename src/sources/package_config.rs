@@ -1,0 +1,53 @@
+//! `.dart_tool/package_config.json`, where `dart pub get` says which folder each package is in.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+use url::Url;
+
+#[derive(Default)]
+pub struct PackageConfig(BTreeMap<String, Package>);
+
+pub struct Package {
+    /// Where its `package:` URIs lead.
+    pub lib: Url,
+}
+
+#[derive(Deserialize)]
+struct File {
+    packages: Vec<Entry>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Entry {
+    name: String,
+    root_uri: String,
+    package_uri: Option<String>,
+}
+
+impl PackageConfig {
+    /// The nearest one, at or above `path`.
+    pub fn above(path: &Path) -> Option<PackageConfig> {
+        path.ancestors().find_map(PackageConfig::in_folder)
+    }
+
+    fn in_folder(folder: &Path) -> Option<PackageConfig> {
+        let path = folder.join(".dart_tool").join("package_config.json");
+        let bytes = std::fs::read(&path).ok()?;
+        let file: File = serde_json::from_str(&encoding_rs::UTF_8.decode(&bytes).0).ok()?;
+        let base = Url::from_file_path(path).ok()?;
+        let as_folder = |uri: &str| format!("{}/", uri.trim_end_matches('/'));
+        let packages = file.packages.into_iter().filter_map(|entry| {
+            let root = base.join(&as_folder(&entry.root_uri)).ok()?;
+            let lib = root.join(&as_folder(entry.package_uri.as_deref().unwrap_or("."))).ok()?;
+            Some((entry.name, Package { lib }))
+        });
+        Some(PackageConfig(packages.collect()))
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Package> {
+        self.0.get(name)
+    }
+}
