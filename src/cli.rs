@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
+use crate::config::Flags;
 use crate::{complain, logging, panics, session, trace};
 
 /// A Debug Adapter Protocol server for Dart.
@@ -23,6 +24,9 @@ struct Cli {
     #[arg(long, global = true, env = "DART_DAP_LOG_LEVEL", value_name = "LEVEL")]
     log_level: Option<LevelFilter>,
 
+    #[command(flatten)]
+    flags: Flags,
+
     #[command(subcommand)]
     command: Option<Command>,
 }
@@ -34,7 +38,11 @@ enum Command {
 
     /// What editors pass to `dart`, so that replacing the command alone is enough
     #[command(name = "debug_adapter", alias = "debug-adapter", hide = true)]
-    DebugAdapter,
+    DebugAdapter(Flags),
+
+    /// Discard stdin, for a program that outlives its session
+    #[command(hide = true)]
+    Drain,
 }
 
 pub fn main() -> ExitCode {
@@ -43,7 +51,11 @@ pub fn main() -> ExitCode {
         Some(Command::Trace(options)) => {
             trace::run(&options, cli.log_file.as_deref(), cli.log_level)
         }
-        Some(Command::DebugAdapter) | None => serve(&cli),
+        Some(Command::DebugAdapter(flags)) => serve(&cli, flags),
+        Some(Command::Drain) => std::io::copy(&mut std::io::stdin(), &mut std::io::sink())
+            .map(|_| ExitCode::SUCCESS)
+            .map_err(|cause| cause.to_string()),
+        None => serve(&cli, cli.flags),
     };
     outcome.unwrap_or_else(|message| {
         complain(message);
@@ -51,7 +63,7 @@ pub fn main() -> ExitCode {
     })
 }
 
-fn serve(cli: &Cli) -> Result<ExitCode, String> {
+fn serve(cli: &Cli, flags: Flags) -> Result<ExitCode, String> {
     logging::init(cli.log_file.as_deref(), cli.log_level).map_err(|cause| {
         format!(
             "cannot write the log to {}: {cause}",
@@ -62,7 +74,7 @@ fn serve(cli: &Cli) -> Result<ExitCode, String> {
     // The VM is the bottleneck, so one thread does, and state needs no locks.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let runtime = runtime.map_err(|cause| format!("cannot start: {cause}"))?;
-    let exit_code = tokio::task::LocalSet::new().block_on(&runtime, session::serve());
+    let exit_code = tokio::task::LocalSet::new().block_on(&runtime, session::serve(flags));
     runtime.shutdown_background();
     Ok(exit_code)
 }

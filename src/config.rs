@@ -34,7 +34,9 @@ pub struct Config {
 
     pub vm_service_uri: Option<String>,
     pub vm_service_info_file: Option<String>,
+    pub detach_on_terminate: bool,
 
+    pub vm_start_timeout_ms: Option<u32>,
     pub additional_project_paths: Vec<String>,
     pub debug_sdk_libraries: bool,
     pub debug_external_package_libraries: bool,
@@ -71,6 +73,12 @@ impl Config {
         })
     }
 
+    /// `None` means no limit, which the user asks for with 0.
+    pub fn vm_start_timeout(&self, by_default: Option<Duration>) -> Option<Duration> {
+        let given = |millis: u32| (millis > 0).then(|| Duration::from_millis(millis.into()));
+        self.vm_start_timeout_ms.map_or(by_default, given)
+    }
+
     pub fn settings(&self) -> Settings {
         Settings {
             debug_sdk: self.debug_sdk_libraries,
@@ -81,6 +89,16 @@ impl Config {
             evaluation_timeout_ms: self.evaluation_timeout_ms.unwrap_or(10_000),
         }
     }
+}
+
+/// What the command line says about each launch of a session.
+#[derive(Default, Clone, Copy, clap::Args)]
+pub struct Flags {
+    /// Have the VM's service listen on ::1
+    #[arg(long, overrides_with = "no_ipv6")]
+    pub ipv6: bool,
+    #[arg(long, hide = true)]
+    no_ipv6: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

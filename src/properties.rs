@@ -42,7 +42,9 @@ fn uris(text: &str, bytes: &[u8]) {
     crate::logging::redact(text);
     if let Ok(address) = Address::parse(text) {
         assert!(address.websocket().starts_with("ws://") && address.websocket().ends_with("/ws"));
-        assert!(address.has_same_host(&address));
+        for form in [address.websocket().to_owned(), address.http()] {
+            assert_eq!(Address::parse(&form).as_ref(), Ok(&address), "{form}");
+        }
     }
 }
 
@@ -84,23 +86,26 @@ fn hit_counts(text: &str) {
 }
 
 fn expressions(text: &str) {
-    let (expression, _) = Format::default().take_suffixes(text);
-    assert!(text.contains(expression));
+    let (expression, format) = Format::default().take_suffixes(text);
+    let with_suffix = format!("{expression},nq");
+    assert_eq!(
+        format.take_suffixes(&with_suffix),
+        (expression, Format { no_quotes: true, ..format })
+    );
     if let Some(parsed) = simple_expression::parse(text) {
         assert!(
             !simple_expression::may_assign(text) || text.contains(['"', '\'']),
             "what the adapter answers by itself has no effects"
         );
-        assert!(
-            simple_expression::parse(&format!("( {text} )"))
-                .is_none_or(|bracketed| bracketed == parsed)
-        );
+        // Brackets count towards the parser's limit, which no short text reaches.
+        if text.len() < 40 {
+            assert_eq!(simple_expression::parse(&format!("( {text} )")), Some(parsed));
+        }
     }
     let literal = quoted(&text.encode_utf16().collect::<Vec<_>>());
-    assert!(
-        simple_expression::parse(&literal)
-            .is_none_or(|parsed| parsed == simple_expression::Expression::Text(text.to_owned()))
-    );
+    let has_escapes = literal != format!("\"{text}\"");
+    let expected = (!has_escapes).then(|| simple_expression::Expression::Text(text.to_owned()));
+    assert_eq!(simple_expression::parse(&literal), expected);
 }
 
 fn commands(text: &str) {

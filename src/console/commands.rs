@@ -42,6 +42,7 @@ const COMMANDS: &[Command] = commands! {
     "sockets" "[on | off | clear]" "List sockets" RECORDER, ASKS_ISOLATES => io::sockets,
     "files" "[ID]" "List open files, or show one" NONE, ASKS_ISOLATES => io::files,
     "processes" "[ID]" "List child processes, or show one" NONE, ASKS_ISOLATES => io::processes,
+    "devtools" "" "Start DevTools for this program, and print its address" NONE, AT_ONCE => control::devtools,
     "vm" "" "Show the VM's version, process and uptime" NONE, AT_ONCE => vm::about,
     "isolates" "" "List isolates, with heap, ports and messages" NONE, AT_ONCE => vm::isolates,
     "flags" "[FILTER]" "List the VM's changed flags, or those that match" NONE, AT_ONCE => vm::flags,

@@ -39,6 +39,10 @@ pub async fn restart(call: Call) -> Result<Answer> {
     call.host.restart().await.map(|()| "Restarted.".into())
 }
 
+pub async fn devtools(call: Call) -> Result<Answer> {
+    Ok(format!("DevTools is at {}", call.host.devtools().await?).into())
+}
+
 pub async fn set(call: Call) -> Result<Answer> {
     let mut settings = call.host.settings().get();
     let (name, value) = call.subcommand();

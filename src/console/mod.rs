@@ -37,6 +37,7 @@ pub trait Host {
     fn process(&self) -> Option<Rc<Process>>;
     fn apply_settings(&self);
     fn reload(&self) -> LocalBoxFuture<'_, Result<String>>;
+    fn devtools(&self) -> LocalBoxFuture<'_, Result<String>>;
     fn restart(self: Rc<Self>) -> LocalBoxFuture<'static, Result<()>>;
 }
 

@@ -8,6 +8,8 @@ pub struct Conventions {
     lines_start_at1: bool,
     columns_start_at1: bool,
     path_format: PathFormat,
+    #[serde(rename = "clientID", deserialize_with = "is_neovim")]
+    is_neovim: bool,
     pub supports_progress_reporting: bool,
     pub supports_invalidated_event: bool,
     pub supports_run_in_terminal_request: bool,
@@ -27,6 +29,7 @@ impl Default for Conventions {
             lines_start_at1: true,
             columns_start_at1: true,
             path_format: PathFormat::Path,
+            is_neovim: false,
             supports_progress_reporting: false,
             supports_invalidated_event: false,
             supports_run_in_terminal_request: false,
@@ -38,6 +41,12 @@ impl Default for Conventions {
 impl Conventions {
     pub fn wants_uris(&self) -> bool {
         self.path_format == PathFormat::Uri
+    }
+
+    /// nvim-dap would count it in bytes and from 0, whatever it has said. Without one it finds the
+    /// word's start by itself.
+    pub fn completion_start(&self, column: u32) -> Option<u32> {
+        (!self.is_neovim).then(|| self.column_out(column))
     }
 
     pub fn line_in(&self, line: u32) -> u32 {
@@ -55,4 +64,8 @@ impl Conventions {
     pub fn column_out(&self, column: u32) -> u32 {
         column.saturating_sub(u32::from(!self.columns_start_at1))
     }
+}
+
+fn is_neovim<'de, D: serde::Deserializer<'de>>(client_id: D) -> Result<bool, D::Error> {
+    Ok(serde_json::Value::deserialize(client_id)? == "neovim")
 }

@@ -86,6 +86,7 @@ pub struct RestartArguments {
 #[serde(rename_all = "camelCase")]
 pub struct ThreadArguments {
     pub thread_id: u64,
+    pub single_thread: Option<bool>,
     pub granularity: Option<dapts::SteppingGranularity>,
 }
 

@@ -24,11 +24,14 @@ pub struct Instruction {
 pub struct Disassembly {
     pub function: FunctionRef,
     pub instructions: Vec<Instruction>,
+    /// What the reference names. `None` if the VM does not tell which instruction a frame is at.
+    pub address: Option<u64>,
 }
 
 impl CodeIndex {
-    /// The entry of the frame's code. The VM gives no program counter.
-    pub fn entry_address(&self, program: &Rc<Program>, frame: &Frame) -> Option<u64> {
+    /// The VM gives no program counter, and finding it takes the whole code object. So this names
+    /// the code and the frame's token position, which `disassemble` turns into an address.
+    pub fn reference(&self, program: &Rc<Program>, frame: &Frame) -> Option<String> {
         const MOST: usize = 10_000;
         // The id ends in the address, which saves fetching the code for every frame.
         let id = &frame.code.as_ref()?.id;
@@ -39,17 +42,25 @@ impl CodeIndex {
             known.clear();
         }
         known.insert(address, (Rc::downgrade(program), id.clone()));
-        Some(address)
+        Some(format!("{address:#x}@{}", frame.location.as_ref()?.token_pos))
     }
 
-    pub async fn disassemble(&self, address: u64) -> Result<Disassembly> {
+    pub async fn disassemble(&self, reference: &str) -> Result<Disassembly> {
         #[derive(Deserialize)]
         struct Code {
             #[serde(default)]
             function: FunctionRef,
             #[serde(rename = "_disassembly")]
             rows: Option<Vec<Json>>,
+            #[serde(default, rename = "_descriptors")]
+            descriptors: Json,
         }
+        let (address, token) = reference
+            .split_once('@')
+            .map_or((reference, None), |(address, token)| (address, token.parse::<i64>().ok()));
+        let address = hex(address).ok_or_else(|| {
+            error!("{reference:?} is not a frame's `instructionPointerReference`.")
+        })?;
         let known = self
             .0
             .borrow()
@@ -67,13 +78,34 @@ impl CodeIndex {
             let target =
                 row[3]["name"].as_str().map(|name| format!("  ; {name}")).unwrap_or_default();
             Some(Instruction {
-                address: u64::from_str_radix(row[0].as_str()?.trim_start_matches("0x"), 16).ok()?,
+                address: hex(row[0].as_str()?)?,
                 bytes: row[1].as_str()?.to_owned(),
                 text: format!("{}{target}", row[2].as_str()?.trim()),
             })
         });
-        Ok(Disassembly { function: code.function, instructions: instructions.collect() })
+        let instructions: Vec<_> = instructions.collect();
+        let address = match token {
+            None => Some(address),
+            Some(token) => call_at(&code.descriptors, token).and_then(|returns_to| {
+                let mut addresses = instructions.iter().map(|instruction| instruction.address);
+                addresses.rfind(|at| *at < address.saturating_add(returns_to))
+            }),
+        };
+        Ok(Disassembly { function: code.function, instructions, address })
     }
+}
+
+/// A frame always stands at a call. This is the offset to which the one at `token` returns.
+fn call_at(descriptors: &Json, token: i64) -> Option<u64> {
+    let is_it = |it: &&Json| {
+        it["tokenPos"] == token
+            && it["kind"].as_str().is_some_and(|kind| kind.trim().ends_with("call"))
+    };
+    hex(descriptors["members"].as_array()?.iter().find(is_it)?["pcOffset"].as_str()?)
+}
+
+fn hex(text: &str) -> Option<u64> {
+    u64::from_str_radix(text.trim_start_matches("0x"), 16).ok()
 }
 
 #[derive(Default, Deserialize)]

@@ -93,6 +93,7 @@ impl<'a> Source<'a> {
     pub async fn requests(&self, since: i64) -> Result<(Vec<Exchange>, i64)> {
         #[derive(serde::Deserialize)]
         struct Profile {
+            r#type: Option<String>,
             timestamp: i64,
             requests: Vec<Exchange>,
         }
@@ -103,18 +104,34 @@ impl<'a> Source<'a> {
         );
         let public =
             async { self.isolate().call(dart_io::GetHttpProfile { updated_since: since }).await };
-        let profile: Profile = self.ask(public, "dart:_http", &private).await?;
+        let mut profile: Profile = self.ask(public, "dart:_http", &private).await?;
+        // Clients such as cronet_http record through package:http_profile, into another list. The
+        // public answer has a `type`, and has those already.
+        if profile.r#type.is_none() && self.isolate().vm.has(vm::Feature::PackageHttpProfile) {
+            let private = format!(
+                "json.encode([for (final e in getHttpClientProfilingData()) \
+                 if ((e['_lastUpdateTime'] as int) >= {since}) \
+                 _createHttpProfileRequestFromProfileMap(e, ref: true)])"
+            );
+            profile.requests.extend(self.evaluate::<Vec<Exchange>>("dart:io", &private).await?);
+        }
         Ok((profile.requests, profile.timestamp))
     }
 
     pub async fn request_with_bodies(&self, id: &Json) -> Result<Exchange> {
         let text = id.as_str().map_or_else(|| id.to_string(), str::to_owned);
-        let private = format!(
-            "json.encode(HttpProfiler._profile.values.firstWhere((e) => e.id.toString() == {}).toJson(ref: false))",
-            quoted(&text.encode_utf16().collect::<Vec<_>>())
-        );
+        let literal = quoted(&text.encode_utf16().collect::<Vec<_>>());
+        let (library, private) = match text.starts_with("from_package/") {
+            true => ("dart:io", format!("_getHttpProfileRequest({{'id': {literal}}})")),
+            false => (
+                "dart:_http",
+                format!(
+                    "json.encode(HttpProfiler._profile.values.firstWhere((e) => e.id.toString() == {literal}).toJson(ref: false))"
+                ),
+            ),
+        };
         let public = async { self.isolate().call(dart_io::GetHttpProfileRequest { id }).await };
-        self.ask(public, "dart:_http", &private).await
+        self.ask(public, library, &private).await
     }
 
     pub async fn sockets<T: DeserializeOwned>(&self) -> Result<Vec<T>> {
@@ -177,6 +194,10 @@ impl<'a> Source<'a> {
                 }
             }
         }
+        self.evaluate(library, private).await
+    }
+
+    async fn evaluate<T: DeserializeOwned>(&self, library: &str, private: &str) -> Result<T> {
         let (program, unreadable) = (
             &self.thread.program,
             "This VM's dart:io records cannot be read while the isolate is stopped or busy",

@@ -18,7 +18,10 @@ use std::rc::Rc;
 use futures_util::FutureExt;
 use futures_util::future::LocalBoxFuture;
 
+use crate::config::Config;
 use crate::isolates::{Observer, Thread};
+use crate::vm::Vm;
+use io::Recorder;
 
 #[derive(Default)]
 pub struct Insight {
@@ -28,6 +31,38 @@ pub struct Insight {
     pub heap: heap::Census,
     pub code: code::CodeIndex,
     pub streams: streams::Printed,
+}
+
+/// What the user has switched on, which a restart carries over.
+#[derive(Clone)]
+pub struct Switches {
+    http: bool,
+    sockets: bool,
+    streams: Vec<&'static str>,
+}
+
+impl Switches {
+    pub fn of(config: &Config) -> Switches {
+        Switches { http: config.io_profiling, sockets: config.io_profiling, streams: Vec::new() }
+    }
+}
+
+impl Insight {
+    pub fn switches(&self) -> Switches {
+        let [http, sockets] =
+            [Recorder::Http, Recorder::Sockets].map(|it| self.io.records(it).get());
+        Switches { http, sockets, streams: self.streams.all() }
+    }
+
+    pub async fn switch_on(&self, vm: &Vm, switches: &Switches) {
+        self.io.records(Recorder::Http).set(switches.http);
+        self.io.records(Recorder::Sockets).set(switches.sockets);
+        for stream in &switches.streams {
+            if let Err(error) = self.streams.switch(vm, stream, true).await {
+                tracing::warn!("cannot print the {stream} stream again: {error}");
+            }
+        }
+    }
 }
 
 /// An isolate takes its records with it, so they are fetched before it goes.

@@ -13,6 +13,10 @@ use crate::vm::{Event, EventKind, Vm, rpc};
 pub struct Printed(RefCell<HashSet<&'static str>>);
 
 impl Printed {
+    pub fn all(&self) -> Vec<&'static str> {
+        self.0.borrow().iter().copied().collect()
+    }
+
     pub async fn switch(&self, vm: &Vm, stream: &'static str, on: bool) -> Result<()> {
         if stream == "Timeline" {
             let mut recorded = vm.call(rpc::GetVmTimelineFlags {}).await?.recorded_streams;

@@ -40,7 +40,7 @@ pub(super) struct Controller {
     pub has_started: bool,
     /// Pauses and resumes wait here until the editor has sent its breakpoints.
     #[expect(clippy::vec_box, reason = "they come and go boxed")]
-    held: Vec<Box<Event>>,
+    pub held: Vec<Box<Event>>,
     /// A pause learnt of by asking, whose event may still come.
     known_pause: Option<(EventKind, i64)>,
     /// A step was waiting at an `await` when something else stopped the isolate.
@@ -198,6 +198,9 @@ impl Controller {
         if !self.thread.is_ready.get() {
             self.paused_on_exit_before = info.pause_on_exit;
             self.reconcile().await?;
+            if info.pause_event.kind != EventKind::PauseStart {
+                self.services().observer.starting(&self.thread).await;
+            }
         }
         let pause = info.pause_event;
         let is_shown = matches!(&self.state, State::Stopped { pause: shown, .. } if shown.timestamp == pause.timestamp);
@@ -268,12 +271,16 @@ impl Controller {
     pub async fn resume(&self, step: Option<Step>) -> Result<()> {
         let isolate = &self.thread.program.isolate;
         let outcome = isolate.resume(step).await;
-        if self.needs_kill {
-            drop(isolate.command(rpc::Kill {}));
-        }
+        self.finish_exit();
         match outcome {
             Err(error) if error.has_code(vm::Error::MUST_BE_PAUSED) || error.is_gone() => Ok(()),
             outcome => Ok(outcome?),
+        }
+    }
+
+    pub fn finish_exit(&self) {
+        if self.needs_kill {
+            drop(self.thread.program.isolate.command(rpc::Kill {}));
         }
     }
 

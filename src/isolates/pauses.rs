@@ -96,7 +96,10 @@ impl Controller {
             match self.thread.program.isolate.command(rpc::ReadyToResume {}).await {
                 // Older versions of DDS take `resume` as this client's approval.
                 Err(vm::Error::Unsupported(_)) => {}
-                outcome => return Ok(outcome?),
+                outcome => {
+                    self.finish_exit();
+                    return Ok(outcome?);
+                }
             }
         }
         self.resume(None).await
@@ -137,8 +140,7 @@ impl Controller {
     async fn at_exit(&mut self) -> Outcome {
         let isolate = &self.thread.program.isolate;
         if !isolate.vm.has(Feature::ExitAfterPause) {
-            let message = isolate.info().await.ok().and_then(|info| info.error?.message);
-            self.needs_kill = message.is_some_and(|text| text.starts_with("isolate terminated by"));
+            self.needs_kill = isolate.info().await.is_ok_and(|info| info.has_called_exit());
         }
         let (services, program) = (self.services(), &self.thread.program);
         services.output.flush_logs().await;
@@ -162,7 +164,11 @@ impl Controller {
                 ..Stopped::default()
             });
         }
-        if services.policy.holds_at_exit { show(StopReason::Exit) } else { Outcome::Release }
+        if services.policy.holds_at_exit || services.vm_holds_at_exit.get() {
+            show(StopReason::Exit)
+        } else {
+            Outcome::Release
+        }
     }
 
     async fn at_exception(&mut self, stop: &Rc<Stop>, stepper: Option<&mut Stepper>) -> Outcome {

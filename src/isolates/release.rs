@@ -3,7 +3,7 @@
 use super::controller::{Controller, DETACH_GRACE, State};
 use super::thread::Command;
 use crate::sources::debuggable;
-use crate::vm::{self, EventKind, PauseMode, rpc};
+use crate::vm::{self, EventKind, Feature, Isolate, PauseMode, rpc};
 
 impl Controller {
     pub(super) async fn let_go(&mut self) {
@@ -13,8 +13,16 @@ impl Controller {
         if let Some(hook) = self.exit_hook.take() {
             drop(isolate.command(rpc::RemoveBreakpoint { breakpoint_id: &hook.breakpoint_id }));
         }
-        let mode = isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before);
+        let holds_at_exit = self.services().vm_holds_at_exit.get();
+        let mode =
+            isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before || holds_at_exit);
         let undone = async { tokio::join!(mode, removals, libraries) };
+        let shown = if let State::Stopped { pause, .. } = &self.state { Some(pause) } else { None };
+        if holds_at_exit
+            && self.held.iter().chain(shown).any(|pause| pause.kind == EventKind::PauseExit)
+        {
+            return drop(undone.await);
+        }
         let (will_pause, is_awaiting) = match &self.state {
             State::Running { stepper, wants_pause } => (
                 stepper.is_some() || *wants_pause,
@@ -27,7 +35,7 @@ impl Controller {
         {
             // A blocked isolate finds all of these when it wakes, so it need not be waited for.
             let _ = tokio::time::timeout(DETACH_GRACE, async {
-                tokio::join!(undone, isolate.resume(None))
+                tokio::join!(undone, resume_for_good(isolate))
             })
             .await;
             return;
@@ -40,18 +48,17 @@ impl Controller {
                 self.await_event(EventKind::is_pause).await;
             }
         }
-        if isolate
-            .resume(None)
+        if resume_for_good(isolate)
             .await
             .is_err_and(|error| error.has_code(vm::Error::MUST_BE_RUNNABLE))
         {
             self.await_event(|kind| kind == EventKind::IsolateRunnable).await;
-            let _ = isolate.resume(None).await;
+            let _ = resume_for_good(isolate).await;
         }
         // Nothing calls off a step across an `await`, so its pause has to be waited for.
         if is_awaiting {
             self.await_event(|kind| kind == EventKind::PauseBreakpoint).await;
-            let _ = isolate.resume(None).await;
+            let _ = resume_for_good(isolate).await;
         }
     }
 
@@ -62,4 +69,17 @@ impl Controller {
             }
         }
     }
+}
+
+/// An old VM would keep an isolate that has called `Isolate.exit`, and its result, for ever.
+async fn resume_for_good(isolate: &Isolate) -> vm::Result<()> {
+    let before =
+        (!isolate.vm.has(Feature::ExitAfterPause)).then(|| isolate.call(rpc::GetIsolate {}));
+    let outcome = isolate.resume(None).await;
+    if let Some(before) = before
+        && before.await.is_ok_and(|info| info.has_called_exit())
+    {
+        drop(isolate.command(rpc::Kill {}));
+    }
+    outcome
 }

@@ -28,6 +28,8 @@ pub struct Services {
     pub policy: Policy,
     /// Behind DDS, other clients have a say in when an isolate starts and ends.
     pub is_behind_dds: Cell<bool>,
+    /// The user asked an attached VM for a pause at exit, which is theirs also after a detach.
+    pub vm_holds_at_exit: Cell<bool>,
     /// Shared with later runs of the session, so that a stale id names nothing.
     pub last_thread_id: Rc<Cell<u64>>,
 }

@@ -19,6 +19,7 @@ impl Launcher for Attach {
             is_debugged: true,
             was_running: true,
             streams_output: true,
+            detaches_on_terminate: config.detach_on_terminate,
             ..Policy::of_launch(config)
         }
     }
@@ -49,7 +50,15 @@ async fn address(context: &Context) -> Result<Address> {
             if !file.metadata().is_ok_and(|file| file.len() > 0) {
                 context.editor.say(format!("Waiting for a VM to write {}.", file.display()));
             }
-            await_address(&file).await
+            let Some(limit) = context.config.vm_start_timeout(None) else {
+                return await_address(&file).await;
+            };
+            tokio::time::timeout(limit, await_address(&file)).await.map_err(|_| {
+                error!(
+                    "No VM wrote {} in {limit:?}. Start it, or raise `vmStartTimeoutMs`.",
+                    file.display()
+                )
+            })?
         }
         (None, None) => {
             bail!("Give `vmServiceUri`, the URI that the VM printed, or `vmServiceInfoFile`.")

@@ -2,26 +2,31 @@
 
 use std::path::{Path, PathBuf};
 
+use super::context::Context;
+use super::sdk;
 use crate::config::Config;
-use crate::error::{Result, bail, error};
+use crate::error::{Result, bail};
 use crate::os::Os;
-use crate::sources::{Locator, paths};
+use crate::sources::{PackageConfig, paths};
 
 pub struct Invocation {
     pub tool: PathBuf,
     pub program: PathBuf,
     pub cwd: PathBuf,
+    /// Only `dart run` runs build hooks, without which native assets are missing or stale.
+    pub runs_hooks: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Route {
-    /// Straight to the VM, which is how the adapter is tested.
+    /// Without DDS, which would add a fifth to the launch.
     Direct,
     /// As `dart` does by default, with DDS in front of the VM.
     Ordinary,
 }
 
-const DIRECT_FLAGS: [&str; 2] = ["--disable-dart-dev", "--no-dds"];
+const NO_TOOLS: &str = "--disable-dart-dev";
+const NO_DDS: &str = "--no-dds";
 
 impl Route {
     pub fn of(config: &Config) -> Route {
@@ -31,24 +36,20 @@ impl Route {
     /// Whether this is a `dart` complaining of the flags of the direct route.
     pub fn is_refusal(stderr: &str) -> bool {
         let stderr = stderr.replace('_', "-");
-        DIRECT_FLAGS
-            .iter()
-            .any(|flag| stderr.contains(flag.trim_start_matches("--").trim_start_matches("no-")))
+        stderr.contains("disable-dart-dev") || (stderr.contains("dds") && stderr.contains("flag"))
     }
 }
 
 impl Invocation {
-    /// Also tells `locator` where the SDK is.
-    pub fn resolve(config: &Config, locator: &Locator) -> Result<Invocation> {
+    /// Also tells the locator where the SDK is.
+    pub fn resolve(context: &Context) -> Result<Invocation> {
+        let (config, locator) = (&context.config, &context.locator);
         let Some(program) = config.program.as_deref().filter(|program| !program.is_empty()) else {
             bail!(
                 "`program` is missing. Set it to the Dart file that has `main`, such as \"bin/main.dart\"."
             );
         };
-        let cwd = locator.cwd();
-        if !cwd.is_dir() {
-            bail!("Cannot start in {}: there is no such folder. Correct `cwd`.", cwd.display());
-        }
+        let cwd = working_folder(context)?;
         let program = locator.absolute(program);
         if !program.is_file() {
             bail!(
@@ -63,75 +64,78 @@ impl Invocation {
                 program.display()
             );
         }
-        let tool = match &config.custom_tool {
-            Some(tool) => which::which_in(tool, search_path(config), &cwd)
-                .map_err(|_| error!("Cannot find the `customTool` {tool}. Give its full path."))?,
-            None => find_dart(config, &cwd)?,
+        let tool = sdk::find_tool(config, &cwd)?;
+        locator.use_sdk(sdk::folder_of(&tool));
+        let has_hooks = |start: &Path| PackageConfig::above(start).is_some_and(|it| it.has_hooks());
+        let runs_hooks = has_hooks(&cwd);
+        if !runs_hooks && has_hooks(&program) {
+            context.editor.say(
+                "The program's package has build hooks, but Dart runs them only from inside it. \
+                 Set `cwd` to the package's folder.",
+            );
+        }
+        Ok(Invocation { tool, program, cwd, runs_hooks })
+    }
+
+    pub fn arguments(&self, context: &Context, route: Route) -> Result<Vec<String>> {
+        let config = &context.config;
+        let has_own_command =
+            config.tool_args.iter().chain(&config.vm_additional_args).any(|arg| arg == "run");
+        let direct: &[_] = match route {
+            Route::Ordinary => &[],
+            Route::Direct if self.runs_hooks || has_own_command => &[NO_DDS],
+            Route::Direct => &[NO_TOOLS, NO_DDS],
         };
-        let invocation = Invocation { tool, program, cwd };
-        locator.use_sdk(invocation.sdk());
-        Ok(invocation)
-    }
-
-    /// The folder above `bin`, which holds the SDK's sources in a full SDK.
-    pub fn sdk(&self) -> Option<PathBuf> {
-        Some(dunce::canonicalize(&self.tool).ok()?.parent()?.parent()?.to_owned())
-    }
-
-    pub fn arguments(&self, config: &Config, route: Route, info_file: &Path) -> Vec<String> {
-        let mut arguments = config.vm_additional_args.clone();
-        if route == Route::Direct {
-            arguments.extend(DIRECT_FLAGS.map(String::from));
-        }
+        // Each slot stands for one argument of the official adapter's, since those are what
+        // `customToolReplacesArgs` counts.
+        let mut slots: Vec<_> =
+            config.vm_additional_args.iter().map(|arg| vec![arg.clone()]).collect();
+        slots.push(direct.iter().map(|flag| flag.to_string()).collect());
         if !config.no_debug {
-            arguments.extend([
-                format!("--enable-vm-service={}", config.vm_service_port),
-                "--pause-isolates-on-start".to_owned(),
-                format!(
-                    "--write-service-info={}",
-                    paths::to_uri(Os::HOST, &info_file.to_string_lossy())
-                ),
-                "-DSILENT_VM_SERVICE=true".to_owned(),
-                "-DSILENT_OBSERVATORY=true".to_owned(),
-            ]);
-            // Up to Dart 3.4, lines that run after a hot loop would be reported as missed.
-            arguments.extend(config.coverage.as_ref().map(|_| "--no-use-osr".to_owned()));
+            let [service, silence, info_file, pause] = service_flags(context)?;
+            slots.extend([service, silence, info_file]);
+            slots.extend((!config.has_vm_flag("--pause-isolates-on-exit")).then(Vec::new));
+            slots.push(pause);
         }
+        let replaced = config.custom_tool.as_ref().map_or(0, |_| config.custom_tool_replaces_args);
+        let mut arguments: Vec<_> = slots.into_iter().skip(replaced).flatten().collect();
         arguments.extend(config.tool_args.iter().cloned());
-        // `dart` reads these characters in a path as it would in a URI.
+        let is_run = self.runs_hooks && !has_own_command && replaced == 0;
+        arguments.extend(is_run.then(|| "run".to_owned()));
+        // `dart` reads the first three as it would in a URI, and `dart run` takes `@` for a version.
         let program = self.program.to_string_lossy();
-        arguments.push(if program.contains(['#', '?', '%']) {
-            paths::to_uri(Os::HOST, &program)
-        } else {
-            program.into_owned()
-        });
+        arguments.push(
+            match program.contains(['#', '?', '%']) || (is_run && program.contains('@')) {
+                true => paths::to_uri(Os::HOST, &program).replace('@', "%40"),
+                false => program.into_owned(),
+            },
+        );
         arguments.extend(config.args.iter().cloned());
-        if config.custom_tool.is_some() {
-            arguments.drain(..config.custom_tool_replaces_args.min(arguments.len()));
-        }
-        arguments
+        Ok(arguments)
     }
 }
 
-fn search_path(config: &Config) -> Option<std::ffi::OsString> {
-    let given = config.env.get("PATH").cloned().flatten();
-    given.map(Into::into).or_else(|| std::env::var_os("PATH"))
+pub fn working_folder(context: &Context) -> Result<PathBuf> {
+    let cwd = context.locator.cwd();
+    if !cwd.is_dir() {
+        bail!("Cannot start in {}: there is no such folder. Correct `cwd`.", cwd.display());
+    }
+    Ok(cwd)
 }
 
-fn find_dart(config: &Config, cwd: &Path) -> Result<PathBuf> {
-    let Some(sdk) = config.dart_sdk_path.as_ref().filter(|sdk| !sdk.as_os_str().is_empty()) else {
-        return which::which_in("dart", search_path(config), cwd).map_err(|_| {
-            error!("Cannot find `dart` on PATH. Install the Dart SDK (https://dart.dev/get-dart), or set `dartSdkPath` to its folder.")
-        });
-    };
-    let sdk = cwd.join(sdk);
-    let candidates = [sdk.join("bin").join("dart"), sdk.join("dart"), sdk.clone()];
-    candidates.iter().find_map(|candidate| which::which(candidate).ok()).ok_or_else(|| {
-        error!(
-            "Cannot find `dart` in {}. Set `dartSdkPath` to the folder that holds `bin/dart`.",
-            sdk.display()
-        )
-    })
+/// The flags that open the VM's service, silence it, say where it is, and hold each isolate.
+pub fn service_flags(context: &Context) -> Result<[Vec<String>; 4]> {
+    let host = if context.flags.ipv6 { "/::1" } else { "" };
+    let info_file = paths::to_uri(Os::HOST, &context.scratch()?.info_file().to_string_lossy());
+    let mut pause = vec!["--pause-isolates-on-start".to_owned()];
+    // Up to Dart 3.4, lines that run after a hot loop would be reported as missed.
+    pause.extend(context.config.coverage.as_ref().map(|_| "--no-use-osr".to_owned()));
+    Ok([
+        vec![format!("--enable-vm-service={}{host}", context.config.vm_service_port)],
+        vec!["-DSILENT_VM_SERVICE=true".to_owned(), "-DSILENT_OBSERVATORY=true".to_owned()],
+        vec![format!("--write-service-info={info_file}")],
+        pause,
+    ])
 }
 
 /// A Flutter package can also hold plain programs, in `bin` or `tool`.

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::process::{Process, Scratch};
-use crate::config::Config;
+use crate::config::{Config, Flags};
 use crate::dap::{Editor, ProcessEventStartMethod, Progress, events};
 use crate::error::Result;
 use crate::output::Output;
@@ -15,6 +15,7 @@ pub type Report = Box<dyn FnOnce(Result<()>)>;
 
 pub struct Context {
     pub config: Rc<Config>,
+    pub flags: Flags,
     pub editor: Editor,
     pub locator: Rc<Locator>,
     pub output: Rc<Output>,
@@ -26,6 +27,7 @@ pub struct Context {
 impl Context {
     pub fn new(
         config: Rc<Config>,
+        flags: Flags,
         editor: Editor,
         locator: Rc<Locator>,
         output: Rc<Output>,
@@ -33,6 +35,7 @@ impl Context {
     ) -> Context {
         Context {
             config,
+            flags,
             editor,
             locator,
             output,

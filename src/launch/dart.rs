@@ -1,16 +1,19 @@
 //! A Dart program as a child of the adapter.
 
+use std::rc::Rc;
+
 use futures_util::future::LocalBoxFuture;
 
+use super::child;
 use super::command::{Invocation, Route};
 use super::context::Context;
 use super::launcher::{Launcher, Started};
-use super::process::Process;
-use super::service_info::await_address;
+use super::start_up::StartUp;
 use crate::config::Console;
 use crate::error::Result;
-use crate::output::Channel;
-use crate::vm::Address;
+use crate::output::{Channel, Sink};
+use crate::vm::rpc::VmInfo;
+use crate::vm::{Address, Vm};
 
 pub struct Dart;
 
@@ -18,40 +21,30 @@ impl Launcher for Dart {
     fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Started>> {
         Box::pin(async { start(context).await.map(Started::plain) })
     }
+
+    fn connected(&self, context: &Context, _: &Vm, info: &VmInfo) {
+        context.process().inspect(|process| process.learn_vm_pid(info.pid));
+    }
 }
 
 async fn start(context: &Context) -> Result<Option<Address>> {
-    let config = &context.config;
-    let (invocation, scratch) =
-        (Invocation::resolve(config, &context.locator)?, context.scratch()?);
-    if config.console != Console::Internal {
+    let invocation = Invocation::resolve(context)?;
+    if context.config.console != Console::Internal {
         context.editor.say("This editor cannot open a terminal, so the program runs here. `:stdin TEXT` sends it input.");
     }
-    let (mut route, info_file) = (Route::of(config), scratch.info_file());
+    let mut route = Route::of(&context.config);
     loop {
-        let arguments = invocation.arguments(config, route, &info_file);
-        let process = Process::spawn(&invocation, &arguments, config, &scratch)?;
-        context.adopt(&process);
-        context.announce_launch(invocation.program.to_string_lossy().into_owned(), process.pid());
-        if config.no_debug {
-            process.send_output_to(&context.output);
-            return Ok(None);
+        let start_up = Rc::<StartUp>::default();
+        start_up.may_retry.set(route == Route::Direct);
+        let (arguments, stdout) =
+            (invocation.arguments(context, route)?, context.output.writer(Channel::Stdout));
+        let outcome = child::start(context, &invocation, &arguments, stdout, &start_up).await;
+        start_up.may_retry.set(false);
+        let refusal = start_up.refusal.take();
+        if refusal.is_empty() || !matches!(outcome, Ok(None)) {
+            context.output.writer(Channel::Stderr).write(&refusal);
+            return outcome;
         }
-        tokio::select! {
-            address = await_address(&info_file) => {
-                process.send_output_to(&context.output);
-                return address.map(Some);
-            }
-            () = process.exited() => {}
-        }
-        let words = process.last_words().await;
-        if route == Route::Direct && Route::is_refusal(&String::from_utf8_lossy(&words)) {
-            route = Route::Ordinary;
-            continue;
-        }
-        let mut stderr = context.output.writer(Channel::Stderr);
-        stderr.write(&words);
-        stderr.finish();
-        return Ok(None);
+        route = Route::Ordinary;
     }
 }

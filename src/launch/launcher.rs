@@ -48,6 +48,7 @@ pub struct Policy {
     pub was_running: bool,
     /// The VM's streams carry its output, as no pipe or terminal of ours does.
     pub streams_output: bool,
+    pub detaches_on_terminate: bool,
     pub stops_on_entry: bool,
     /// The user gave the VM a pause flag, so that pause is theirs to release.
     pub holds_at_start: bool,
@@ -60,6 +61,7 @@ impl Policy {
             is_debugged: !config.no_debug,
             was_running: false,
             streams_output: false,
+            detaches_on_terminate: false,
             stops_on_entry: config.stop_on_entry,
             holds_at_start: config.has_vm_flag("--pause-isolates-on-start"),
             holds_at_exit: config.has_vm_flag("--pause-isolates-on-exit"),

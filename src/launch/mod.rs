@@ -2,17 +2,22 @@
 //! `choose`. The session knows only what comes out.
 
 mod attach;
+mod child;
 mod command;
 mod context;
 mod control;
 mod dart;
+mod devtools;
 mod launcher;
 mod process;
+mod sdk;
 mod service_info;
+mod start_up;
 mod terminal;
 
 pub use context::{Context, Report};
 pub use control::{ByVm, Control};
+pub use devtools::DevTools;
 pub use launcher::{Launcher, Policy};
 pub use process::{Process, STDIN_IS_FULL};
 

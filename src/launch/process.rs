@@ -4,9 +4,8 @@ use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::rc::Rc;
-use std::time::Duration;
 
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::AsyncWriteExt;
 use tokio::process::{ChildStderr, ChildStdout, Command};
 use tokio::sync::mpsc;
 
@@ -15,7 +14,7 @@ use crate::config::Config;
 use crate::error::{Result, bail, error};
 use crate::latch::Latch;
 use crate::os::{self, ProcessId, Watchdog};
-use crate::output::Output;
+use crate::output::{Output, Sink};
 
 pub const STDIN_IS_FULL: &str = "The program is not reading its stdin. Let it run first.";
 
@@ -34,7 +33,7 @@ impl Scratch {
         self.path().join("service.json")
     }
 
-    fn path(&self) -> &Path {
+    pub fn path(&self) -> &Path {
         self.0.path()
     }
 }
@@ -44,7 +43,12 @@ pub struct Process {
     /// In a terminal, this is known only once the VM tells it.
     id: Cell<Option<ProcessId>>,
     is_child: bool,
+    /// The child is a script or another tool, and the VM may be a process further down.
+    is_wrapper: bool,
+    vm_pid: Cell<Option<u32>>,
     was_asked_to_end: Cell<bool>,
+    /// Set when nothing holds the child's stdout open any more.
+    fell_silent: Latch,
     exit_code: Cell<Option<i32>>,
     exited: Latch,
     killed: Latch,
@@ -81,6 +85,7 @@ impl Process {
         let (lines, mut unwritten) = mpsc::channel::<String>(1024);
         let process = Rc::new(Process {
             is_child: true,
+            is_wrapper: os::is_script(&invocation.tool) || config.custom_tool.is_some(),
             stdin: RefCell::new(Some(lines)),
             pipes: RefCell::new((child.stdout.take(), child.stderr.take())),
             ..Process::default()
@@ -103,12 +108,12 @@ impl Process {
             }
             watched.exit_code.set(child.wait().await.ok().map(os::exit_code));
             // Stop means its children too, but not before it has had the chance to end them itself.
-            watched
-                .id
-                .get()
-                .filter(|_| watched.was_asked_to_end.get())
-                .into_iter()
-                .for_each(os::kill);
+            if let Some(group) = watched.id.get().filter(|_| watched.was_asked_to_end.get()) {
+                if watched.hides_its_vm() {
+                    watched.killed.interrupting(watched.fell_silent.wait()).await;
+                }
+                os::kill(group);
+            }
             watched.forget();
             watched.exited.set();
         });
@@ -144,9 +149,21 @@ impl Process {
         self.exit_code.get()
     }
 
+    /// A VM that is not in the child's group, as one in a container, has an id that means nothing.
+    pub fn learn_vm_pid(&self, pid: u32) {
+        self.vm_pid.set(self.id.get().filter(|group| os::is_in_group(pid, *group)).map(|_| pid));
+    }
+
+    fn hides_its_vm(&self) -> bool {
+        self.is_wrapper && self.vm_pid.get().is_none()
+    }
+
+    /// A wrapper dies of the signal without passing it on, so the VM itself has to get it.
     pub fn ask_to_end(&self) {
+        let Some(id) = self.id.get() else { return };
         self.was_asked_to_end.set(true);
-        self.id.get().into_iter().for_each(os::ask_to_end);
+        let pid = self.vm_pid.get().unwrap_or(id.pid);
+        os::ask_to_end(ProcessId { pid, leads_group: self.hides_its_vm() });
     }
 
     pub async fn kill(&self) {
@@ -157,21 +174,17 @@ impl Process {
         }
     }
 
-    pub fn send_output_to(&self, output: &Output) {
-        let (stdout, stderr) = self.pipes.take();
-        output.read_pipes(stdout, stderr);
-    }
-
-    /// What a process that ended before its service came up has to say.
-    pub async fn last_words(&self) -> Vec<u8> {
-        const PATIENCE: Duration = Duration::from_millis(200);
-        let mut words = Vec::new();
-        let stderr = self.pipes.borrow_mut().1.take();
-        if let Some(stderr) = stderr {
-            let _ =
-                tokio::time::timeout(PATIENCE, stderr.take(1 << 20).read_to_end(&mut words)).await;
+    pub fn send_output_to(
+        &self,
+        output: &Output,
+        stdout: impl Sink + 'static,
+        stderr: impl Sink + 'static,
+    ) {
+        let (out, err) = self.pipes.take();
+        if let Some((out, err)) = out.zip(err) {
+            output.read_pipe(out, stdout, self.fell_silent.clone());
+            output.read_pipe(err, stderr, Latch::default());
         }
-        words
     }
 
     pub fn write_line(&self, line: &str) -> Result<()> {

@@ -4,11 +4,49 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use crate::error::{Result, bail};
+use super::command::Invocation;
+use super::context::Context;
+use crate::error::{Result, bail, error};
 use crate::vm::Address;
 
 /// The VM does not write the file atomically, so what cannot be read may only be unfinished.
 const TIME_TO_FINISH: Duration = Duration::from_secs(1);
+
+/// Says what it waits for when that takes long, and in the end gives up.
+pub async fn await_launched_vm(
+    context: &Context,
+    invocation: &Invocation,
+    is_in_terminal: bool,
+) -> Result<Address> {
+    const USUAL: Duration = Duration::from_secs(5);
+    let by_default = Duration::from_secs(match invocation.runs_hooks {
+        true => 600,
+        // A terminal does not tell when its command fails.
+        false if is_in_terminal => 30,
+        false => 120,
+    });
+    let limit = context.config.vm_start_timeout(Some(by_default));
+    let (tool, file) = (invocation.tool.display(), context.scratch()?.info_file());
+    let mut address = std::pin::pin!(await_address(&file));
+    let patience = limit.map_or(USUAL, |limit| USUAL.min(limit / 2));
+    if let Ok(address) = tokio::time::timeout(patience, &mut address).await {
+        return address;
+    }
+    let awaited = format!("Waiting for {tool} to start the Dart VM's service");
+    let Some(limit) = limit else {
+        context.editor.say(format!("{awaited}."));
+        return address.await;
+    };
+    context.editor.say(format!("{awaited}, for up to {limit:?} (`vmStartTimeoutMs`)."));
+    let hint = if is_in_terminal {
+        "The terminal may show why"
+    } else {
+        "Check that it passes its arguments on to `dart`"
+    };
+    tokio::time::timeout(limit - patience, address).await.map_err(|_| {
+        error!("The Dart VM did not start in {limit:?}, so {tool} was given up. {hint}, or raise `vmStartTimeoutMs`.")
+    })?
+}
 
 pub async fn await_address(file: &Path) -> Result<Address> {
     let started = Instant::now();

@@ -2,24 +2,20 @@
 
 use std::cell::OnceCell;
 use std::rc::Rc;
-use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
 
 use super::command::{Invocation, Route};
 use super::context::Context;
 use super::launcher::{Launcher, Started};
-use super::service_info::await_address;
+use super::service_info::{await_address, await_launched_vm};
 use crate::config::Console;
 use crate::dap::requests::RunInTerminal;
 use crate::dap::{RunInTerminalRequestArguments, RunInTerminalRequestArgumentsKind as Kind};
-use crate::error::{Result, bail, error};
+use crate::error::{Result, error};
 use crate::os::ProcessId;
 use crate::vm::Vm;
 use crate::vm::rpc::VmInfo;
-
-/// A terminal does not tell when its command fails.
-const TERMINAL_START: Duration = Duration::from_secs(30);
 
 #[derive(Default)]
 pub struct Terminal {
@@ -29,20 +25,15 @@ pub struct Terminal {
 impl Launcher for Terminal {
     fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Started>> {
         Box::pin(async {
-            let invocation = Invocation::resolve(&context.config, &context.locator)?;
+            let invocation = Invocation::resolve(context)?;
+            super::child::check_port(context)?;
             self.program.get_or_init(|| invocation.program.to_string_lossy().into_owned());
             open(context, &invocation).await?;
             context.adopt(&Rc::default());
             if context.config.no_debug {
                 return Ok(Started::plain(None));
             }
-            let file = context.scratch()?.info_file();
-            match tokio::time::timeout(TERMINAL_START, await_address(&file)).await {
-                Ok(address) => Ok(Started::plain(Some(address?))),
-                Err(_) => bail!(
-                    "The Dart VM did not start in {TERMINAL_START:?}. The terminal may show why."
-                ),
-            }
+            Ok(Started::plain(Some(await_launched_vm(context, &invocation, true).await?)))
         })
     }
 
@@ -71,7 +62,7 @@ fn guard(context: &Context, info: &VmInfo) {
 
 async fn open(context: &Context, invocation: &Invocation) -> Result<()> {
     let config = &context.config;
-    let mut args = invocation.arguments(config, Route::of(config), &context.scratch()?.info_file());
+    let mut args = invocation.arguments(context, Route::of(config))?;
     args.insert(0, invocation.tool.to_string_lossy().into_owned());
     let is_external = config.console == Console::ExternalTerminal;
     let request = RunInTerminalRequestArguments {

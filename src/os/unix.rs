@@ -1,4 +1,4 @@
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 pub use std::os::fd::AsFd as Pipe;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
@@ -39,7 +39,19 @@ pub fn exit_code(status: ExitStatus) -> i32 {
 }
 
 pub fn ask_to_end(process: ProcessId) {
-    send(process.pid, false, Signal::TERM);
+    send(process.pid, process.leads_group, Signal::TERM);
+}
+
+pub fn is_in_group(pid: u32, leader: ProcessId) -> bool {
+    let pid = i32::try_from(pid).ok().filter(|&pid| pid > 0).and_then(Pid::from_raw);
+    let group = pid.and_then(|pid| rustix::process::getpgid(Some(pid)).ok());
+    group.is_some_and(|group| u32::try_from(group.as_raw_nonzero().get()) == Ok(leader.pid))
+}
+
+pub fn is_script(tool: &Path) -> bool {
+    let mut start = [0; 2];
+    std::fs::File::open(tool).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == *b"#!"
 }
 
 pub fn kill(process: ProcessId) {

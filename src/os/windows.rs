@@ -1,9 +1,12 @@
 use std::io::{self, Write};
 pub use std::os::windows::io::AsHandle as Pipe;
+use std::os::windows::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 
 use super::ProcessId;
+
+const CREATE_NO_WINDOW: u32 = 0x0800_0000;
 
 pub fn unbuffered_stdout() -> Box<dyn Write + Send> {
     Box::new(io::stdout())
@@ -16,7 +19,6 @@ pub async fn told_to_quit() {
 }
 
 pub fn lead_new_group(command: &mut tokio::process::Command) {
-    const CREATE_NO_WINDOW: u32 = 0x0800_0000;
     command.creation_flags(CREATE_NO_WINDOW);
 }
 
@@ -39,7 +41,26 @@ pub fn unread_bytes(_pipe: &impl Pipe) -> Option<usize> {
     None
 }
 
-pub fn discard_forever(_pipe: impl TryInto<Stdio>) {}
+/// Keeps a pipe drained after the adapter has gone, so that the program's writes do not fail.
+/// Windows has no `cat`, so a second adapter does it.
+pub fn discard_forever(pipe: impl TryInto<Stdio>) {
+    if let (Ok(pipe), Ok(adapter)) = (pipe.try_into(), std::env::current_exe()) {
+        let mut drain = Command::new(adapter);
+        drain.arg("drain").creation_flags(CREATE_NO_WINDOW);
+        if let Err(cause) = drain.stdin(pipe).stdout(Stdio::null()).stderr(Stdio::null()).spawn() {
+            tracing::warn!("the released program's output is not drained: {cause}");
+        }
+    }
+}
+
+/// An end always takes the whole tree here, so no process is singled out.
+pub fn is_in_group(_pid: u32, _leader: ProcessId) -> bool {
+    false
+}
+
+pub fn is_script(tool: &Path) -> bool {
+    tool.extension().is_none_or(|extension| !extension.eq_ignore_ascii_case("exe"))
+}
 
 /// Windows has none: there, a program outlives an adapter that is killed outright.
 pub struct Watchdog;

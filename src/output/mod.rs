@@ -6,12 +6,14 @@ mod pipes;
 mod writer;
 
 use std::cell::RefCell;
+use std::process::Stdio;
 use std::rc::Rc;
 
 use futures_util::future::join_all;
-use tokio::process::{ChildStderr, ChildStdout};
+use tokio::io::AsyncRead;
 
 use crate::dap::Editor;
+use crate::latch::Latch;
 use crate::sources::Locator;
 use crate::stack::Stop;
 use crate::values::Inspector;
@@ -20,7 +22,7 @@ use developer::Developer;
 #[cfg(any(test, fuzzing))]
 pub use links::find_location;
 use pipes::Pipe;
-pub use writer::{Channel, Writer};
+pub use writer::{Channel, Sink, Writer};
 
 pub struct Output {
     editor: Editor,
@@ -47,10 +49,14 @@ impl Output {
         Writer::new(self.editor.clone(), self.locator.clone(), channel, self.dims_foreign_frames)
     }
 
-    pub fn read_pipes(&self, stdout: Option<ChildStdout>, stderr: Option<ChildStderr>) {
-        let mut pipes = self.pipes.borrow_mut();
-        pipes.extend(stdout.map(|pipe| Pipe::start(pipe, self.writer(Channel::Stdout))));
-        pipes.extend(stderr.map(|pipe| Pipe::start(pipe, self.writer(Channel::Stderr))));
+    /// `closed` is set when the pipe is read no more.
+    pub fn read_pipe(
+        &self,
+        pipe: impl AsyncRead + crate::os::Pipe + TryInto<Stdio> + Unpin + 'static,
+        sink: impl Sink + 'static,
+        closed: Latch,
+    ) {
+        self.pipes.borrow_mut().push(Pipe::start(pipe, sink, self.editor.clone(), closed));
     }
 
     /// Prints a `log()` or an `inspect()` of this isolate.

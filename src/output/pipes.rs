@@ -9,7 +9,9 @@ use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::Writer;
+use super::writer::Sink;
+use crate::dap::Editor;
+use crate::latch::Latch;
 use crate::os;
 
 const BUFFER: usize = 64 << 10;
@@ -35,10 +37,15 @@ enum Then {
 impl Pipe {
     pub fn start(
         pipe: impl AsyncRead + os::Pipe + TryInto<Stdio> + Unpin + 'static,
-        writer: Writer,
+        sink: impl Sink + 'static,
+        editor: Editor,
+        closed: Latch,
     ) -> Pipe {
         let (sender, orders) = mpsc::unbounded_channel();
-        tokio::task::spawn_local(pump(pipe, writer, orders));
+        tokio::task::spawn_local(async move {
+            pump(pipe, sink, editor, orders).await;
+            closed.set();
+        });
         Pipe(sender)
     }
 
@@ -60,7 +67,8 @@ pub async fn drain(pipes: &RefCell<Vec<Pipe>>) {
 
 async fn pump(
     mut pipe: impl AsyncRead + os::Pipe + TryInto<Stdio> + Unpin,
-    mut writer: Writer,
+    mut sink: impl Sink,
+    editor: Editor,
     mut orders: mpsc::UnboundedReceiver<Order>,
 ) {
     let mut buffer = vec![0; BUFFER];
@@ -71,15 +79,15 @@ async fn pump(
                 sleep_until(time).await;
             }
             // While the editor is behind, the pipe fills and the program waits.
-            writer.has_room().await;
+            editor.has_room().await;
             pipe.read(&mut buffer).await
         };
         tokio::select! {
             biased;
             Some(order) = orders.recv() => {
-                read_what_is_there(&mut pipe, &mut buffer, &mut writer).await;
+                read_what_is_there(&mut pipe, &mut buffer, &mut sink).await;
                 if order.then != Then::GoOn {
-                    writer.finish();
+                    sink.finish();
                     if order.then == Then::Abandon {
                         os::discard_forever(pipe);
                     }
@@ -88,10 +96,10 @@ async fn pump(
             }
             read = read => match read {
                 Ok(count @ 1..) => {
-                    writer.write(&buffer[..count]);
+                    sink.write(&buffer[..count]);
                     next_read = (count < BUFFER / 4).then(|| Instant::now() + BATCHING);
                 }
-                _ => return writer.finish(),
+                _ => return sink.finish(),
             },
         }
     }
@@ -101,7 +109,7 @@ async fn pump(
 async fn read_what_is_there(
     pipe: &mut (impl AsyncRead + os::Pipe + Unpin),
     buffer: &mut [u8],
-    writer: &mut Writer,
+    sink: &mut impl Sink,
 ) {
     let unread = os::unread_bytes(pipe);
     let mut left = unread.unwrap_or(BUFFER);
@@ -111,7 +119,7 @@ async fn read_what_is_there(
             None => timeout(QUIET, pipe.read(buffer)).await.unwrap_or(Ok(0)),
         };
         let Ok(count @ 1..) = read else { return };
-        writer.write(&buffer[..count]);
+        sink.write(&buffer[..count]);
         left = left.saturating_sub(count);
     }
 }

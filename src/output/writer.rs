@@ -24,6 +24,24 @@ pub struct Writer {
     decoder: Decoder,
 }
 
+/// Where a stream of the program's output goes.
+pub trait Sink {
+    fn write(&mut self, bytes: &[u8]);
+    /// Nothing is written after this.
+    fn finish(&mut self);
+}
+
+impl Sink for Writer {
+    /// Bytes that are not UTF-8 become U+FFFD, since JSON cannot carry them.
+    fn write(&mut self, bytes: &[u8]) {
+        self.decode(bytes, false);
+    }
+
+    fn finish(&mut self) {
+        self.decode(&[], true);
+    }
+}
+
 impl Writer {
     pub(super) fn new(
         editor: Editor,
@@ -38,19 +56,6 @@ impl Writer {
             dims_foreign_frames,
             decoder: UTF_8.new_decoder_without_bom_handling(),
         }
-    }
-
-    pub async fn has_room(&self) {
-        self.editor.has_room().await;
-    }
-
-    /// Bytes that are not UTF-8 become U+FFFD, since JSON cannot carry them.
-    pub fn write(&mut self, bytes: &[u8]) {
-        self.decode(bytes, false);
-    }
-
-    pub fn finish(mut self) {
-        self.decode(&[], true);
     }
 
     fn decode(&mut self, bytes: &[u8], is_last: bool) {

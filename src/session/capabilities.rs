@@ -37,6 +37,7 @@ pub fn capabilities() -> Value {
         "RestartRequest",
         "SetExpression",
         "SetVariable",
+        "SingleThreadExecutionRequests",
         "SteppingGranularity",
         "TerminateRequest",
         "TerminateThreadsRequest",

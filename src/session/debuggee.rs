@@ -25,6 +25,8 @@ pub struct Debuggee {
     /// Set when the connection has closed and its last event is handled.
     pub closed: Latch,
     pub reloading: tokio::sync::Mutex<()>,
+    /// Set once the adapter has its say behind DDS.
+    pub joined_dds: Latch,
     has_set_pause_on_start: Cell<bool>,
 }
 
@@ -37,12 +39,21 @@ impl Debuggee {
             is_parting: Cell::new(false),
             closed: Latch::default(),
             reloading: tokio::sync::Mutex::default(),
+            joined_dds: Latch::default(),
             has_set_pause_on_start: Cell::new(false),
         })
     }
 
     pub async fn begin(&self) -> Result<()> {
         let policy = &self.threads.services.policy;
+        // First, since a pause at exit may come as soon as the streams are open.
+        let flags = match policy.was_running {
+            true => self.vm.call(rpc::GetFlagList {}).await.ok(),
+            false => None,
+        };
+        let holds_at_exit =
+            flags.as_ref().is_some_and(|flags| flags.is_on("pause_isolates_on_exit"));
+        self.threads.services.vm_holds_at_exit.set(holds_at_exit);
         let output: &[_] = if policy.streams_output { &["Stdout", "Stderr"] } else { &[] };
         let optional = ["VM", "Logging", "Extension", "Service"]
             .iter()
@@ -52,7 +63,7 @@ impl Debuggee {
             tokio::join!(self.vm.listen("Debug"), self.vm.listen("Isolate"), join_all(optional));
         debug.and(isolate)?;
         // Else a new isolate would run before it has its breakpoints.
-        if policy.was_running && !self.vm.is_flag_on(PAUSE_ON_START).await.unwrap_or(true) {
+        if flags.is_some_and(|flags| !flags.is_on(PAUSE_ON_START)) {
             self.has_set_pause_on_start.set(true);
             let _ = self.vm.set_flag(PAUSE_ON_START, "true").await;
         }
@@ -76,14 +87,22 @@ impl Debuggee {
                 // DDS takes the VM's pause flags for a wish of the user's, which no approval lifts.
                 self.vm.command(rpc::RequireUserPermissionToResume {
                     on_pause_start: false,
-                    on_pause_exit: false,
+                    on_pause_exit: services.vm_holds_at_exit.get(),
                 }),
             ];
             let _ = tokio::join!(join_all(calls), self.vm.listen("ToolEvent"));
         }
+        self.announce_address();
+        let discovered = self.threads.discover().await;
+        if services.is_behind_dds.get() {
+            self.joined_dds.set();
+        }
+        discovered
+    }
+
+    pub fn announce_address(&self) {
         let vm_service_uri = self.vm.address().websocket().to_owned();
-        services.editor.send(dart::DebuggerUris { vm_service_uri });
-        self.threads.discover().await
+        self.threads.services.editor.send(dart::DebuggerUris { vm_service_uri });
     }
 
     pub fn target(&self) -> Target {
@@ -100,13 +119,13 @@ impl Debuggee {
     }
 
     /// Leaves the program as it would be without a debugger.
-    pub async fn let_go(&self) {
+    pub async fn let_go(&self, keeps_dds: bool) {
         let services = &self.threads.services;
         // Nobody would be left to resume a new isolate, unless DDS has other clients.
-        if self.has_set_pause_on_start.get()
-            || !services.is_behind_dds.get()
-            || !services.policy.was_running
-        {
+        let has_dds = keeps_dds && services.is_behind_dds.get();
+        let holds_at_start =
+            has_dds && services.policy.was_running && !self.has_set_pause_on_start.get();
+        if !holds_at_start {
             let _ = self.vm.set_flag(PAUSE_ON_START, "false").await;
         }
         self.insight.cpu.switch_off(&self.vm).await;
@@ -119,6 +138,17 @@ impl Debuggee {
         );
         let _ = tokio::time::timeout(std::time::Duration::from_secs(1), switched).await;
         self.threads.release().await;
+        // DDS cannot be asked for this setting, but it had taken it from the same two flags.
+        if has_dds {
+            let on_pause_exit = services.vm_holds_at_exit.get();
+            let _ = self
+                .vm
+                .command(rpc::RequireUserPermissionToResume {
+                    on_pause_start: holds_at_start,
+                    on_pause_exit,
+                })
+                .await;
+        }
     }
 
     /// Ends a program whose process is not ours to signal.

@@ -72,7 +72,7 @@ impl<'a> Dispatcher<'a> {
     }
 
     /// For work that must not be left half done, as a restart would leave no program.
-    pub fn to_its_end<R: Request>(
+    pub fn uninterrupted<R: Request>(
         &mut self,
         handler: impl AsyncFnOnce(&Rc<Session>, R::Arguments) -> Result<R::Response> + 'static,
     ) -> &mut Self {
@@ -142,7 +142,7 @@ mod tests {
     fn a_panic_in_any_kind_of_handler_is_answered_as_a_bug() {
         panics::record();
         let (reader, writer) = std::io::pipe().unwrap();
-        let session = Session::new(Editor::writing_to(Box::new(writer)));
+        let session = Session::new(Editor::writing_to(Box::new(writer)), Default::default());
         let dispatcher =
             || match Incoming::parse(br#"{"seq":1,"type":"request","command":"terminate"}"#) {
                 Incoming::Request(request) => Dispatcher::new(&session, request),
@@ -155,7 +155,7 @@ mod tests {
         tasks.block_on(&runtime, async {
             dispatcher().at_once::<Terminate>(|_, _| panic!("first"));
             dispatcher().cancellable::<Terminate>(async |_, _| panic!("second"));
-            dispatcher().to_its_end::<Terminate>(async |_, _| panic!("third"));
+            dispatcher().uninterrupted::<Terminate>(async |_, _| panic!("third"));
         });
         runtime.block_on(tasks);
         let mut reader = BufReader::new(reader);

@@ -9,8 +9,13 @@ use tokio::sync::mpsc;
 
 use super::debuggee::Debuggee;
 use crate::dap::{Editor, dart};
-use crate::output::{Channel, Output, Writer};
+use crate::os::Os;
+use crate::output::{Channel, Output, Sink, Writer};
+use crate::sources::paths;
 use crate::vm::{Event, EventKind};
+
+const TOOL_EVENT: &str = "ToolEvent";
+const DESTINATION: &str = "__destinationStream";
 
 pub struct Router {
     debuggee: Rc<Debuggee>,
@@ -86,6 +91,26 @@ impl Router {
         {}
     }
 
+    fn forward_tool_event(&self, event: Event) {
+        let mut data = event.extension_data.as_object().cloned().unwrap_or_default();
+        data.shift_remove(DESTINATION);
+        for (key, resolved) in [("uri", "resolvedUri"), ("fileUri", "resolvedFileUri")] {
+            let uri =
+                data.get(key).and_then(|uri| uri.as_str()).filter(|uri| !uri.starts_with("file:"));
+            if let Some(path) = uri.and_then(|uri| self.debuggee.threads.services.locator.find(uri))
+            {
+                data.insert(
+                    resolved.to_owned(),
+                    paths::to_uri(Os::HOST, &path.to_string_lossy()).into(),
+                );
+            }
+        }
+        self.editor.send(dart::ToolEvent {
+            kind: event.extension_kind.unwrap_or_default(),
+            data: data.into(),
+        });
+    }
+
     fn handle(&mut self, event: Event) {
         let debuggee = self.debuggee.clone();
         if let Some(line) = debuggee.insight.streams.describe(&event) {
@@ -109,9 +134,12 @@ impl Router {
                     event,
                 );
             }
-            EventKind::Extension if event.stream == "ToolEvent" => {
-                let kind = event.extension_kind.unwrap_or_default();
-                self.editor.send(dart::ToolEvent { kind, data: event.extension_data });
+            // DDS moves such an event to a stream of that name, and the VM alone does not.
+            EventKind::Extension
+                if event.stream == TOOL_EVENT
+                    || event.extension_data[DESTINATION] == TOOL_EVENT =>
+            {
+                self.forward_tool_event(event)
             }
             EventKind::Extension if event.extension_kind.as_deref() == Some("Flutter.Error") => {
                 let data = &event.extension_data;

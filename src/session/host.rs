@@ -38,6 +38,10 @@ impl Host for Session {
         async { self.run()?.reload().await }.boxed_local()
     }
 
+    fn devtools(&self) -> LocalBoxFuture<'_, Result<String>> {
+        async { self.run()?.devtools().await }.boxed_local()
+    }
+
     fn restart(self: Rc<Self>) -> LocalBoxFuture<'static, Result<()>> {
         let restart = tokio::task::spawn_local(async move { self.restart_with(None).await });
         restart.map(|joined| joined.unwrap_or(Err(Error::Cancelled))).boxed_local()

@@ -15,6 +15,7 @@ use std::process::ExitCode;
 use std::rc::Rc;
 use std::time::Duration;
 
+use crate::config::Flags;
 use crate::dap::{self, Editor, Incoming};
 use crate::error::error;
 use state::Session;
@@ -23,10 +24,10 @@ use state::Session;
 const LAST_WRITE: Duration = Duration::from_secs(5);
 
 /// Speaks DAP on stdio until the editor disconnects or goes away.
-pub async fn serve() -> ExitCode {
+pub async fn serve(flags: Flags) -> ExitCode {
     let mut messages = dap::read_stdin();
     let mut told_to_quit = std::pin::pin!(crate::os::told_to_quit());
-    let session = Session::new(Editor::on_stdout());
+    let session = Session::new(Editor::on_stdout(), flags);
     let mut exit_code = ExitCode::SUCCESS;
     loop {
         let message = tokio::select! {

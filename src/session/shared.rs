@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use crate::breakpoints::Breakpoints;
-use crate::config::{Config, LiveSettings};
+use crate::config::{Config, Flags, LiveSettings};
 use crate::dap::Editor;
 use crate::latch::Latch;
 use crate::sources::Locator;
@@ -13,6 +13,7 @@ use crate::values::Inspector;
 #[derive(Clone)]
 pub struct Shared {
     pub editor: Editor,
+    pub flags: Flags,
     pub locator: Rc<Locator>,
     pub breakpoints: Rc<Breakpoints>,
     pub inspector: Rc<Inspector>,
@@ -23,7 +24,7 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn new(editor: Editor) -> Shared {
+    pub fn new(editor: Editor, flags: Flags) -> Shared {
         let locator = Rc::new(Locator::new(editor.clone()));
         let settings = Rc::new(Cell::new(Config::default().settings()));
         Shared {
@@ -32,6 +33,7 @@ impl Shared {
             last_thread_id: Rc::default(),
             configured: Latch::default(),
             editor,
+            flags,
             locator,
             settings,
         }

@@ -10,9 +10,10 @@ use tokio_util::sync::CancellationToken;
 use super::debuggee::Debuggee;
 use super::run::{Ending, Run};
 use super::shared::Shared;
-use crate::config::Config;
+use crate::config::{Config, Flags};
 use crate::dap::{Editor, events};
 use crate::error::{Error, Result, error};
+use crate::insight::Switches;
 use crate::isolates::Thread;
 use crate::latch::Latch;
 use crate::launch::{Mode, Report};
@@ -35,9 +36,9 @@ impl std::ops::Deref for Session {
 }
 
 impl Session {
-    pub fn new(editor: Editor) -> Rc<Session> {
+    pub fn new(editor: Editor, flags: Flags) -> Rc<Session> {
         Rc::new(Session {
-            shared: Shared::new(editor),
+            shared: Shared::new(editor, flags),
             run: RefCell::default(),
             is_initialized: Cell::new(false),
             in_flight: RefCell::default(),
@@ -58,8 +59,13 @@ impl Session {
         self.debuggee()?.threads.get(id)
     }
 
-    pub fn start(&self, mode: Mode, config: Rc<Config>, report: Report) {
-        self.run.replace(Some(Run::start(&self.shared, mode, config, report)));
+    /// An editor's request can cross the event that told of this.
+    pub fn has_thread_ended(&self, id: u64) -> bool {
+        (1..=self.last_thread_id.get()).contains(&id) && self.thread(id).is_err()
+    }
+
+    pub fn start(&self, mode: Mode, config: Rc<Config>, switches: Switches, report: Report) {
+        self.run.replace(Some(Run::start(&self.shared, mode, config, switches, report)));
     }
 
     pub async fn restart_with(&self, config: Option<Config>) -> Result<()> {
@@ -67,6 +73,7 @@ impl Session {
         if let Some(outcome) = old.restart_in_place().await {
             return outcome;
         }
+        let mut switches = old.switches();
         old.end(Ending { keeps_program: old.policy.was_running, is_restart: true }).await;
         if !old.is_restarting() || !self.run().is_ok_and(|current| Rc::ptr_eq(&current, &old)) {
             return Err(Error::Cancelled);
@@ -76,8 +83,11 @@ impl Session {
         if config.settings() != old.context.config.settings() {
             self.settings.set(config.settings());
         }
+        if config.io_profiling != old.context.config.io_profiling {
+            switches = Switches::of(&config);
+        }
         let (sender, started) = tokio::sync::oneshot::channel();
-        self.start(old.mode, config, Box::new(|outcome| drop(sender.send(outcome))));
+        self.start(old.mode, config, switches, Box::new(|outcome| drop(sender.send(outcome))));
         let outcome = started.await.unwrap_or(Err(Error::Cancelled));
         if matches!(&outcome, Err(error) if !matches!(error, Error::Cancelled)) {
             self.editor.send(events::Terminated {});

@@ -109,11 +109,7 @@ async fn resolve_uris(
             let start =
                 root.and_then(|root| locator.path(&root.uri)).unwrap_or_else(|| locator.cwd());
             let packages = PackageConfig::above(&start).unwrap_or_default();
-            let target = |uri: &&str| {
-                let (package, inside) = uri.strip_prefix("package:")?.split_once('/')?;
-                Some(packages.get(package)?.lib.join(inside).ok()?.into())
-            };
-            uris.iter().map(target).collect()
+            uris.iter().map(|uri| packages.resolve(uri).map(String::from)).collect()
         }
         found => found?.uris,
     };

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use super::package_config::PackageConfig;
 use super::paths;
 use crate::dap::{Editor, Source, SourcePresentationHint};
 use crate::error::{Result, bail, error};
@@ -41,6 +42,7 @@ pub struct Locator {
 #[derive(Default)]
 struct Project {
     cwd: PathBuf,
+    programs: Vec<PathBuf>,
     roots: Vec<String>,
     sdk: Option<PathBuf>,
 }
@@ -80,7 +82,7 @@ impl Locator {
     }
 
     pub fn use_sdk(&self, sdk: Option<PathBuf>) {
-        self.project.borrow_mut().sdk = sdk.filter(|sdk| sdk.join("lib").join("core").is_dir());
+        self.project.borrow_mut().sdk = sdk;
     }
 
     fn add_project_root(&self, folder: &Path) {
@@ -90,6 +92,7 @@ impl Locator {
 
     /// Counts the package that holds `program` as the user's, or else its folder.
     pub fn add_program(&self, program: &Path) {
+        self.project.borrow_mut().programs.push(program.to_owned());
         let mut folders = program.ancestors().skip(1);
         let package = folders.find(|folder| folder.join("pubspec.yaml").is_file());
         if let Some(root) = package.or(program.parent()) {
@@ -126,6 +129,19 @@ impl Locator {
     /// The script's file, in the editor's spelling, if it exists on this machine.
     pub fn path(&self, uri: &str) -> Option<PathBuf> {
         Some(self.file(uri)?.spelled.clone())
+    }
+
+    /// As `path`, but also for a package's file that the program has not loaded.
+    pub fn find(&self, uri: &str) -> Option<PathBuf> {
+        self.path(uri).or_else(|| {
+            let project = self.project.borrow();
+            let mut configs = project
+                .programs
+                .iter()
+                .chain([&project.cwd])
+                .filter_map(|start| PackageConfig::above(start));
+            configs.find_map(|config| config.resolve(uri))?.to_file_path().ok()
+        })
     }
 
     /// The path where there is one, for text that people read.
@@ -169,6 +185,9 @@ impl Locator {
             Origin::Sdk => Some("from the SDK".to_owned()),
         };
         match self.path(uri) {
+            Some(path) if uri.starts_with("dart:") => {
+                Source { name: Some(uri.to_owned()), origin, ..self.file_source(&path) }
+            }
             Some(path) => Source { origin, ..self.file_source(&path) },
             None => Source {
                 name: Some(uri.to_owned()),

@@ -10,5 +10,6 @@ mod text;
 
 pub use catalog::Catalog;
 pub use locator::{Locator, Origin, SourceKey};
+pub use package_config::PackageConfig;
 pub use program::{CodeCache, Opened, Program};
 pub use text::{Position, ScriptText, is_name_char};

@@ -10,8 +10,9 @@ use url::Url;
 pub struct PackageConfig(BTreeMap<String, Package>);
 
 pub struct Package {
+    root: Url,
     /// Where its `package:` URIs lead.
-    pub lib: Url,
+    lib: Url,
 }
 
 #[derive(Deserialize)]
@@ -42,9 +43,20 @@ impl PackageConfig {
         let packages = file.packages.into_iter().filter_map(|entry| {
             let root = base.join(&as_folder(&entry.root_uri)).ok()?;
             let lib = root.join(&as_folder(entry.package_uri.as_deref().unwrap_or("."))).ok()?;
-            Some((entry.name, Package { lib }))
+            Some((entry.name, Package { root, lib }))
         });
         Some(PackageConfig(packages.collect()))
+    }
+
+    pub fn has_hooks(&self) -> bool {
+        let roots = self.0.values().filter_map(|package| package.root.to_file_path().ok());
+        roots.into_iter().any(|root| root.join("hook").join("build.dart").is_file())
+    }
+
+    /// Where a `package:` URI leads.
+    pub fn resolve(&self, uri: &str) -> Option<Url> {
+        let (name, inside) = uri.strip_prefix("package:")?.split_once('/')?;
+        self.get(name)?.lib.join(inside).ok()
     }
 
     pub fn get(&self, name: &str) -> Option<&Package> {

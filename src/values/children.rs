@@ -153,7 +153,7 @@ impl Lister<'_> {
         let mut children = Vec::new();
         for index in 0..instance.fields.len() {
             let child = field_node(node, &instance, index, &ancestry, Some(&library.uri));
-            children.push((field_label(&instance, index), child));
+            children.push((field_label(&instance, index, &ancestry), child));
         }
         let target_access_path =
             node.path_to(".target", None).filter(|_| value.kind == Kind::WeakReference);
@@ -285,13 +285,19 @@ impl Lazy {
     }
 }
 
-/// A field that a subclass declares again is named with its class, so that names stay distinct.
-pub(super) fn field_label(instance: &crate::vm::Instance, index: usize) -> String {
+/// A field that a subclass overrides, by a field or a getter, is named with its class.
+pub(super) fn field_label(
+    instance: &crate::vm::Instance,
+    index: usize,
+    ancestry: &[Rc<Class>],
+) -> String {
     let field = &instance.fields[index];
+    let is_declared_again =
+        instance.fields[index + 1..].iter().any(|later| later.name() == field.name());
+    let has_getter =
+        || members::getters(ancestry).iter().any(|(_, getter)| getter.name == field.name());
     match &field.decl {
-        Some(decl)
-            if instance.fields[index + 1..].iter().any(|later| later.name() == decl.name) =>
-        {
+        Some(decl) if is_declared_again || has_getter() => {
             format!("{} ({})", decl.name, decl.owner.name)
         }
         _ => field.name().to_owned(),

@@ -155,13 +155,14 @@ async fn read_back(scope: &Scope, route: Route) -> Result<Rc<Node>> {
 
 async fn set_field(scope: &Scope, object: &Rc<Node>, label: &str, source: &str) -> Result<Route> {
     let instance = object.fetch(0..1).await?;
-    let found = (0..instance.fields.len()).find(|&index| field_label(&instance, index) == label);
+    let ancestry = scope.stop.program.ancestry(&object.value().class.id).await?;
+    let found =
+        (0..instance.fields.len()).find(|&index| field_label(&instance, index, &ancestry) == label);
     let Some((index, field)) =
         found.and_then(|index| Some((index, instance.fields[index].decl.as_ref()?)))
     else {
         bail!("`{label}` is not a field, so it cannot be set here.");
     };
-    let ancestry = scope.stop.program.ancestry(&object.value().class.id).await?;
     if plain_field(&ancestry, &field.name).is_none_or(|reached| reached.id != field.id) {
         bail!("A subclass overrides `{}`, so no assignment reaches this field.", field.name);
     }

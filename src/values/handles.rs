@@ -39,11 +39,13 @@ pub enum Handle {
     Tree(Children),
 }
 
+#[derive(Clone)]
 pub struct FrameHandle {
     pub scope: Scope,
     /// Its place on the real stack, if it is there.
     pub index: Option<usize>,
     pub can_restart: bool,
+    pub library: Option<LibraryRef>,
 }
 
 /// A row whose value takes running code.
@@ -111,7 +113,16 @@ impl Entry {
 #[derive(Default)]
 pub struct Handles {
     last: Cell<u32>,
+    last_stop_began: Cell<u32>,
     entries: RefCell<BTreeMap<u32, Rc<Entry>>>,
+    earlier_frames: RefCell<BTreeMap<u64, EarlierFrame>>,
+}
+
+/// What is left of a frame once its isolate has run on.
+#[derive(Clone)]
+pub struct EarlierFrame {
+    pub isolate_id: String,
+    pub library: Option<LibraryRef>,
 }
 
 impl Handles {
@@ -142,7 +153,28 @@ impl Handles {
         }
     }
 
+    pub fn earlier_frame(&self, id: u64) -> Option<EarlierFrame> {
+        self.earlier_frames.borrow().get(&id).cloned()
+    }
+
     pub fn drop_ended(&self) {
-        self.entries.borrow_mut().retain(|_, entry| !entry.stop().ended.is_cancelled());
+        const REMEMBERED_FRAMES: usize = 1_000;
+        let mut earlier = self.earlier_frames.borrow_mut();
+        self.entries.borrow_mut().retain(|&id, entry| {
+            let has_ended = entry.stop().ended.is_cancelled();
+            if let (true, Handle::Frame(frame)) = (has_ended, &entry.handle) {
+                let isolate_id = entry.stop().program.isolate.id.clone();
+                earlier
+                    .insert(id.into(), EarlierFrame { isolate_id, library: frame.library.clone() });
+            }
+            !has_ended
+        });
+        // The top frames of the latest stop have the lowest numbers of its own, and must stay.
+        let stop_began = self.last_stop_began.replace(self.last.get());
+        while earlier.len() > REMEMBERED_FRAMES
+            && earlier.first_key_value().is_some_and(|(&id, _)| id <= stop_began.into())
+        {
+            earlier.pop_first();
+        }
     }
 }

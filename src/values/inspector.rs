@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::evaluate::Scope;
-use super::handles::{Branch, Children, Entry, FrameHandle, Handle, Handles, View};
+use super::handles::{Branch, Children, EarlierFrame, Entry, FrameHandle, Handle, Handles, View};
 use super::layout::Layout;
 use super::literal::{Format, quoted};
 use super::node::{Node, Route, Slot, type_name};
@@ -53,9 +53,13 @@ impl Inspector {
 
     pub fn frame(&self, id: u64) -> Result<FrameHandle> {
         match &self.handles.get(id)?.handle {
-            Handle::Frame(frame) => Ok(FrameHandle { scope: frame.scope.clone(), ..**frame }),
+            Handle::Frame(frame) => Ok((**frame).clone()),
             _ => bail!("{id} is not the id of a frame."),
         }
+    }
+
+    pub fn earlier_frame(&self, id: u64) -> Option<EarlierFrame> {
+        self.handles.earlier_frame(id)
     }
 
     pub fn location(&self, reference: u64) -> Result<Location> {

@@ -28,8 +28,11 @@ impl Address {
         }
         url.set_scheme("ws").map_err(|()| not_a_uri())?;
         let path = url.path().replace("%3D", "=").replace("%3d", "=");
-        let base = path.trim_end_matches('/');
-        url.set_path(&format!("{}/ws", base.strip_suffix("/ws").unwrap_or(base)));
+        let mut base = path.trim_end_matches('/');
+        while let Some(shorter) = base.strip_suffix("/ws") {
+            base = shorter.trim_end_matches('/');
+        }
+        url.set_path(&format!("{base}/ws"));
         url.set_query(None);
         url.set_fragment(None);
         Ok(Address(url))
@@ -52,6 +55,10 @@ impl Address {
 
     pub fn websocket(&self) -> &str {
         self.0.as_str()
+    }
+
+    pub fn http(&self) -> String {
+        format!("http://{}{}", self.0.authority(), self.0.path().strip_suffix("ws").unwrap_or("/"))
     }
 
     /// For messages: the http form, without the token.

@@ -57,6 +57,7 @@ pub enum Feature {
     /// An isolate that has paused after `Isolate.exit` ends when it is resumed.
     ExitAfterPause,
     ExtensionTypes,
+    PackageHttpProfile,
     /// An object id keeps its object alive.
     StrongIds,
 }
@@ -124,6 +125,7 @@ impl Vm {
                 Feature::InstancesOfSubtypes => (4, 1),
                 Feature::EvaluationBesideLateLocals | Feature::ExitAfterPause => (4, 10),
                 Feature::ExtensionTypes => (4, 11),
+                Feature::PackageHttpProfile => (4, 15),
                 Feature::StrongIds => (4, 16),
             }
     }

@@ -29,6 +29,14 @@ pub struct IsolateInfo {
     pub extension_rpcs: Vec<String>,
 }
 
+impl IsolateInfo {
+    /// Whether it has ended by `Isolate.exit`.
+    pub fn has_called_exit(&self) -> bool {
+        let message = self.error.as_ref().and_then(|error| error.message.as_ref());
+        message.is_some_and(|text| text.starts_with("isolate terminated by"))
+    }
+}
+
 #[derive(Debug, Default, Clone, Deserialize)]
 #[serde(default)]
 pub struct LibraryRef {

@@ -170,3 +170,41 @@ fn what_a_blocked_isolate_has_not_taken_up_does_not_outlast_a_detach() {
     program.send_line("go");
     assert_eq!(program.await_exit(), Some(0));
 }
+
+on_oldest_and_newest_vm! {
+    fn a_pause_at_exit_that_the_user_asked_for_stays_theirs(vm) {
+        let flags = ["--pause-isolates-on-start", "--pause-isolates-on-exit"];
+        let mut program = Running::start(vm, "basic.dart", &flags);
+        let mut debug = Debug::attach(&program.uri, "basic.dart", json!({}));
+        assert_eq!(debug.start()["reason"], "exit");
+        debug.disconnect(json!({}));
+        assert_eq!(program.call("getIsolate", json!({}))["pauseEvent"]["kind"], "PauseExit");
+        program.call("resume", json!({}));
+        assert_eq!(program.await_exit(), Some(0));
+    }
+
+    fn a_detach_lets_go_of_an_isolate_that_has_called_exit(vm) {
+        let folder = tempfile::tempdir().unwrap();
+        let source = "import 'dart:io';\nimport 'dart:isolate';\nvoid main(List<String> a) async {\n  final port = ReceivePort();\n  \
+                      await Isolate.spawn((SendPort to) => Isolate.exit(to, 1), port.sendPort);\n  await port.first;\n  File(a[0]).createSync();\n  exit(0);\n}\n";
+        let (program, proof) = (write_file(folder.path(), "main.dart", source), folder.path().join("proof"));
+        let config = json!({ "args": [proof], "toolArgs": ["--pause-isolates-on-exit"] });
+        let mut debug = Debug::launch_on(vm, program, config);
+        assert_eq!(debug.start()["reason"], "exit");
+        debug.disconnect(json!({ "terminateDebuggee": false }));
+        eventually(|| (proof.exists() && !is_alive(&debug.pid())).then_some(()));
+    }
+}
+
+#[test]
+fn terminate_can_be_told_to_detach() {
+    let mut program = Running::paused(Vm::MAIN, "echo.dart");
+    program.send_line("one");
+    let mut debug = Debug::attach(&program.uri, "echo.dart", json!({ "detachOnTerminate": true }))
+        .until("shout");
+    debug.request("terminate", json!({}));
+    debug.finish();
+    program.send_line("quit");
+    program.await_line("ONE");
+    assert_eq!(program.await_exit(), Some(0));
+}

@@ -169,3 +169,16 @@ mod a_refused_line_above_an_enum_says_why {
         assert_has(text(&debug.settled(&set[0])["message"]), "Move the enum up");
     }
 }
+
+on_every_vm! {
+    fn a_breakpoint_in_a_dependency_stops_after_a_step_has_closed_it(vm) {
+        let mut debug = Debug::stopped_on(vm, "app/bin/main.dart", "own");
+        debug.walk(&[("next", "vendor")]);
+        let file = "vendor/lib/vendor.dart";
+        let breakpoint = debug.break_in(file, json!([{ "line": line_of(file, "wrap-return") }])).remove(0);
+        assert_eq!(debug.settled(&breakpoint)["verified"], true);
+        // A step does not enter the dependency for the breakpoint's sake, but does meet it.
+        assert_eq!(debug.step("stepIn")["reason"], "breakpoint");
+        debug.assert_at("wrap-return");
+    }
+}

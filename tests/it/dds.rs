@@ -1,4 +1,5 @@
-//! DDS and Flutter's tool, played by a script in front of a real VM.
+//! Stand-ins for Flutter's tool, and for the moments that real DDS cannot be made to show.
+//! `full_sdk` has the tests on real DDS.
 
 use crate::support::proxy::{self, Act, Proxy, Script};
 use crate::support::*;
@@ -7,7 +8,6 @@ use crate::support::*;
 struct Dds {
     /// What it replays to a client that subscribes to Stdout.
     history: Vec<Json>,
-    has_user_hold: bool,
     is_flutter: bool,
 }
 
@@ -16,14 +16,12 @@ impl Script for Dds {
         let done = proxy::result(&request, json!({ "type": "Success" }));
         let stream = request["params"]["streamId"].as_str().unwrap_or_default().to_owned();
         match text(&request["method"]).as_str() {
-            "getDartDevelopmentServiceVersion" | "setClientName" | "requirePermissionToResume" => {
+            "getDartDevelopmentServiceVersion"
+            | "setClientName"
+            | "requirePermissionToResume"
+            | "requireUserPermissionToResume" => {
                 vec![done]
             }
-            "requireUserPermissionToResume" => {
-                self.has_user_hold = request["params"]["onPauseStart"] == true;
-                vec![done]
-            }
-            "readyToResume" if self.has_user_hold => vec![done],
             "readyToResume" => {
                 request["method"] = json!("resume");
                 proxy::pass(request)
@@ -60,25 +58,6 @@ impl Script for Dds {
 fn written(text: &str, timestamp: i64) -> Json {
     use base64::Engine;
     json!({ "kind": "WriteEvent", "timestamp": timestamp, "bytes": base64::prelude::BASE64_STANDARD.encode(text) })
-}
-
-#[test]
-fn a_redirect_leads_to_dds_which_gets_approval_and_not_orders() {
-    let program = Running::paused(Vm::MAIN, "basic.dart");
-    let dds = Proxy::start(
-        &program.uri,
-        Dds { has_user_hold: true, history: vec![written("earlier\n", 1)], ..Dds::default() },
-    );
-    let vm = proxy::http_server(format!("302 Found\r\nLocation: {}", dds.uri));
-    let mut debug = Debug::attach(&vm, "basic.dart", json!({})).until("loop");
-    assert_eq!((dds.calls("readyToResume").len(), dds.calls("resume").len()), (1, 0));
-    assert_eq!(dds.calls("requirePermissionToResume")[0]["onPauseStart"], true);
-    assert_eq!(debug.output("stdout"), "earlier\nbefore\n");
-    assert_eq!(
-        debug.event("dart.debuggerUris")["vmServiceUri"],
-        format!("{}ws", dds.uri.replace("http", "ws"))
-    );
-    assert_eq!(debug.event("dart.toolEvent"), json!({ "kind": "navigate", "data": { "line": 3 } }));
 }
 
 #[test]

@@ -175,3 +175,14 @@ fn a_cut_response_and_an_ended_isolates_socket_do_not_look_healthy() {
     assert_has(debug.eval_error(":har --secret"), "Usage");
     assert!(debug.eval(":har cut.har --secrets").ends_with("cut.har\n1 request."));
 }
+
+#[test]
+fn recording_survives_a_restart() {
+    let mut debug = Debug::launch("oddities.dart", json!({}));
+    debug.break_at(&["ready"]);
+    debug.start();
+    debug.eval(":http on");
+    debug.eval(":restart");
+    debug.stop();
+    assert_has(debug.eval(":http"), "/cut");
+}

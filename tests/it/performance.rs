@@ -62,11 +62,12 @@ on_every_vm! {
 
     fn a_frames_code_disassembles(vm) {
         let mut debug = Debug::stopped_on(vm, "basic.dart", "square");
-        let entry = debug.top()["instructionPointerReference"].take();
-        let arguments = json!({ "memoryReference": entry, "instructionOffset": -2, "instructionCount": 500 });
+        let here = debug.frames()[1]["instructionPointerReference"].take();
+        let arguments = json!({ "memoryReference": here, "instructionOffset": -2000, "instructionCount": 4000 });
         let rows = list(&debug.request("disassemble", arguments)["instructions"]);
-        assert_eq!((rows.len(), &rows[2]["address"], &rows[2]["symbol"]), (500, &entry, &json!("square")));
-        assert!(rows[1]["presentationHint"] == "invalid" && rows[499]["presentationHint"] == "invalid");
+        assert_eq!((rows.len(), &rows[2000]["symbol"], &rows[1999]["symbol"]), (4000, &json!("main"), &json!("main")));
+        assert!(text(&rows[2000]["instruction"]).starts_with("call"), "a caller stands at a call: {}", rows[2000]);
+        assert!(rows[0]["presentationHint"] == "invalid" && rows[3999]["presentationHint"] == "invalid");
         assert!(rows.column("instruction").iter().any(|text| text.starts_with("ret")));
     }
 }
@@ -159,8 +160,8 @@ fn subtypes_weak_links_and_mixins_are_told_as_they_are() {
     let lists = debug.value(":instances List");
     assert_eq!(debug.open(&lists).len(), 100);
     assert_has(debug.eval_error(":instances Box<int>"), "`:instances Box`");
-    let chain = debug.eval(":retainers square");
-    assert!(chain.contains("weak link") || chain.ends_with("square in main"), "{chain}");
+    let chain = debug.eval(":retainers notes[square]");
+    assert!(chain.contains("of WeakProperty(Square()") && chain.contains("weak link"), "{chain}");
 
     assert!(!debug.eval(":coverage lcov.info").contains("reload"));
     let lcov = std::fs::read_to_string(folder.path().join("lcov.info")).unwrap();

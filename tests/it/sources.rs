@@ -20,7 +20,9 @@ on_oldest_and_newest_vm! {
     }
 
     fn a_script_without_a_file_can_be_read_and_take_a_breakpoint(vm) {
-        let mut debug = Debug::launch_on(vm, "app/bin/main.dart", json!({ "debugSdkLibraries": true })).until("sdk");
+        // An attach has no SDK to take the file from.
+        let program = Running::paused(vm, "app/bin/main.dart");
+        let mut debug = Debug::attach(&program.uri, "app/bin/main.dart", json!({ "debugSdkLibraries": true })).until("sdk");
         debug.step("stepIn");
         let source = debug.top()["source"].take();
         assert_eq!((&source["name"], &source["path"]), (&json!("dart:core/print.dart"), &Json::Null));

@@ -91,7 +91,7 @@ assert(row.name == "[999999]" and row.value == "999999", vim.inspect(row))
 -- An SDK frame opens in a buffer.
 dap.step_into()
 await("the SDK's source", function()
-  return vim.api.nvim_buf_get_name(0):find("dap-src://", 1, true) and vim.fn.search("^void print(", "nw") > 0
+  return frame().source.name == "dart:core/print.dart" and vim.fn.search("^void print(", "nw") > 0
 end)
 assert(vim.bo.filetype == "dart")
 

@@ -107,15 +107,16 @@ pub async fn disassemble(
     session: &Rc<Session>,
     arguments: DisassembleArguments,
 ) -> Result<dap::DisassembleResponse> {
-    let reference = u64::from_str_radix(arguments.memory_reference.trim_start_matches("0x"), 16);
-    let reference = reference.map_err(|_| {
-        error!("{:?} is not a frame's `instructionPointerReference`.", arguments.memory_reference)
-    })?;
-    let code = session.debuggee()?.insight.code.disassemble(reference).await?;
-    let (all, address) = (&code.instructions, reference.saturating_add_signed(arguments.offset));
+    let code = session.debuggee()?.insight.code.disassemble(&arguments.memory_reference).await?;
+    let all = &code.instructions;
     let Some((first, last)) = all.first().zip(all.last()) else {
         bail!("The VM gave no instructions for this code.")
     };
+    // No instruction is passed off as the current one.
+    let address = code
+        .address
+        .unwrap_or(first.address.saturating_sub(1))
+        .saturating_add_signed(arguments.offset);
     let last_index = all.len() as i64 - 1;
     let anchor = match address {
         _ if address < first.address => -((first.address - address).min(1 << 40) as i64),

@@ -16,7 +16,26 @@ fn frame_scope(session: &Rc<Session>, frame_id: Option<u64>) -> Result<Option<Sc
 
 /// Without a frame, the library that `context` names, or else the root library.
 async fn scope(session: &Rc<Session>, frame_id: Option<u64>, context: &str) -> Result<Scope> {
-    if let Some(id) = frame_id.filter(|&id| id > 0) {
+    let frame_id = frame_id.filter(|&id| id > 0);
+    // nvim-dap goes on sending its last frame while the program runs. A hover is about a name in
+    // the source, which may be a local's, so it gets no namesake from the library.
+    let earlier =
+        frame_id.and_then(|id| session.inspector.earlier_frame(id)).filter(|_| context != "hover");
+    if let Some(earlier) = earlier {
+        let threads = &session.debuggee()?.threads;
+        let (thread, library) = match threads.of_isolate(&earlier.isolate_id) {
+            Some(thread) => (thread, earlier.library),
+            None => (threads.current()?, None),
+        };
+        if thread.stop().is_none() {
+            let library = match library {
+                Some(library) => library,
+                None => thread.program.root_library().await?,
+            };
+            return Ok(Scope::library(&thread.while_running, library));
+        }
+    }
+    if let Some(id) = frame_id {
         let frame = session.inspector.frame(id)?;
         // In the frame's library, a local's name could give a top-level variable's value.
         if frame.index.is_none() {
@@ -127,14 +146,15 @@ pub async fn completions(
         let (word, names) = scope.stop.during(crate::values::complete(&scope, &text)).await?;
         (word, names.into_iter().map(|(label, sort)| (label, sort, "")).collect())
     };
-    // Clients disagree on what `start` counts from, and all can replace the word themselves.
-    let length = Some(word.encode_utf16().count() as u64);
+    let length = word.encode_utf16().count();
+    let start = conventions.completion_start((before.len() - length + 1) as u32).map(u64::from);
+    let length = start.map(|_| length as u64);
     let item = |(label, sort, detail): (String, _, &str)| dap::CompletionItem {
         label,
         ty: Some(sort),
         detail: Some(detail.to_owned()),
         length,
-        start: None,
+        start,
         text: None,
         sort_text: None,
         selection_start: None,

@@ -8,6 +8,7 @@ use crate::config::Config;
 use crate::dap::requests::{Configuration, Nothing, RestartArguments};
 use crate::dap::{CancelArguments, Conventions, Responder, events, parse_arguments};
 use crate::error::{Result, error};
+use crate::insight::Switches;
 use crate::launch::Mode;
 use crate::session::Session;
 use crate::session::capabilities::capabilities;
@@ -32,7 +33,13 @@ pub fn start(mode: Mode) -> impl Fn(&Rc<Session>, Configuration, Responder) {
         match parse_arguments::<Config>(mode.command(), configuration) {
             Ok(config) => {
                 session.settings.set(config.settings());
-                session.start(mode, config.into(), Box::new(|outcome| responder.send(outcome)));
+                let switches = Switches::of(&config);
+                session.start(
+                    mode,
+                    config.into(),
+                    switches,
+                    Box::new(|outcome| responder.send(outcome)),
+                );
             }
             Err(error) => responder.send(Err(error)),
         }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::dap::requests::ThreadArguments;
 use crate::dap::{self, StackFramePresentationHint};
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::session::Session;
 use crate::sources::debuggable::is_steppable;
 use crate::stack::{self, Row, Stop};
@@ -14,6 +14,18 @@ use crate::vm::PauseMode;
 pub async fn stack_trace(
     session: &Rc<Session>,
     arguments: dap::StackTraceArguments,
+) -> Result<dap::StackTraceResponse> {
+    let nothing = dap::StackTraceResponse { stack_frames: Vec::new(), total_frames: Some(0) };
+    match frames(session, &arguments).await {
+        Err(Error::Vm(error)) if error.is_gone() => Ok(nothing),
+        Err(_) if session.has_thread_ended(arguments.thread_id) => Ok(nothing),
+        outcome => outcome,
+    }
+}
+
+async fn frames(
+    session: &Rc<Session>,
+    arguments: &dap::StackTraceArguments,
 ) -> Result<dap::StackTraceResponse> {
     let stop = session.thread(arguments.thread_id)?.stopped()?;
     let start = usize::try_from(arguments.start_frame.unwrap_or(0)).unwrap_or(usize::MAX);
@@ -34,7 +46,11 @@ pub async fn stack_trace(
                 Some(caller) => stack::can_restart(&stop.program, row, caller).await,
                 None => false,
             };
-            stack_frames.push(stack_frame(session, &stop, row, may_dim, can_restart).await?);
+            let mut frame = stack_frame(session, &stop, row, may_dim, can_restart).await?;
+            if let Some(format) = arguments.format.as_ref().filter(|_| !row.is_gap()) {
+                frame.name = formatted_name(&stop, row, &frame, format).await;
+            }
+            stack_frames.push(frame);
         }
         // Without a total, an editor asks for more until a page comes back short.
         Ok(dap::StackTraceResponse {
@@ -43,6 +59,24 @@ pub async fn stack_trace(
         })
     })
     .await
+}
+
+async fn formatted_name(
+    stop: &Rc<Stop>,
+    row: &Row<'_>,
+    frame: &dap::StackFrame,
+    format: &dap::StackFrameFormat,
+) -> String {
+    let mut name = frame.name.clone();
+    if format.module == Some(true)
+        && let Ok(library) = stop.program.library_of(row.frame).await
+    {
+        name = format!("{} {name}", library.uri);
+    }
+    if format.line == Some(true) && frame.source.is_some() {
+        name += &format!(" Line {}", frame.line);
+    }
+    name
 }
 
 fn is_users(session: &Rc<Session>, row: &Row) -> bool {
@@ -64,6 +98,7 @@ async fn stack_frame(
         Some(index) => Scope::frame(stop, index),
         None => Scope::library(stop, program.library_of(row.frame).await?),
     };
+    let library = row.frame.function.as_ref().and_then(|function| function.owner.library());
     let location = row.frame.location.as_ref();
     let position = match location {
         Some(location) => program.position(location).await,
@@ -77,18 +112,19 @@ async fn stack_frame(
             session.locator.source(&at.script.uri)
         }
     });
-    let entry = session.debuggee()?.insight.code.entry_address(program, row.frame);
+    let instruction_pointer_reference =
+        session.debuggee()?.insight.code.reference(program, row.frame);
     Ok(dap::StackFrame {
         id: session
             .inspector
-            .add_frame(FrameHandle { scope, index: row.index, can_restart })
+            .add_frame(FrameHandle { scope, index: row.index, can_restart, library })
             .into(),
         name: row.name(),
         line: position.map_or(0, |at| conventions.line_out(at.line)),
         column: position.map_or(0, |at| conventions.column_out(at.column)),
         source,
         can_restart: Some(can_restart),
-        instruction_pointer_reference: entry.map(|address| format!("{address:#x}")),
+        instruction_pointer_reference,
         presentation_hint: match row.is_gap() {
             true => Some(StackFramePresentationHint::Label),
             false => is_dimmed.then_some(StackFramePresentationHint::Subtle),

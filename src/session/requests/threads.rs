@@ -5,7 +5,7 @@ use std::rc::Rc;
 use crate::dap::requests::{Nothing, ThreadArguments};
 use crate::dap::{self, Responder, SteppingGranularity};
 use crate::error::{Result, bail};
-use crate::isolates::Command;
+use crate::isolates::{Command, Thread};
 use crate::session::Session;
 use crate::vm::{Step, rpc};
 
@@ -21,26 +21,58 @@ pub fn resume(
     arguments: ThreadArguments,
     responder: Responder<dap::ContinueResponse>,
 ) {
-    match session.thread(arguments.thread_id) {
-        Ok(thread) => thread.send(Command::Continue(Some(responder))),
-        Err(error) => responder.send(Err(error)),
+    let all_threads_continued = Some(arguments.single_thread == Some(false));
+    let responder = responder.or_else(Ok(dap::ContinueResponse { all_threads_continued }));
+    match addressed(session, &arguments) {
+        Ok(Some(thread)) if arguments.single_thread == Some(false) => {
+            thread.send(Command::Continue(None))
+        }
+        Ok(Some(thread)) => thread.send(Command::Continue(Some(responder))),
+        Ok(None) => {}
+        Err(error) => return responder.send(Err(error)),
     }
+    resume_others(session, &arguments);
 }
 
 pub fn step(step: Step) -> impl Fn(&Rc<Session>, ThreadArguments, Responder) {
     move |session, arguments, responder| {
         let by_line = matches!(arguments.granularity, None | Some(SteppingGranularity::Line));
-        match session.thread(arguments.thread_id) {
-            Ok(thread) => thread.send(Command::Step { step, by_line, responder }),
-            Err(error) => responder.send(Err(error)),
+        let responder = responder.or_else(Ok(()));
+        match addressed(session, &arguments) {
+            Ok(Some(thread)) => thread.send(Command::Step { step, by_line, responder }),
+            Ok(None) => {}
+            Err(error) => return responder.send(Err(error)),
         }
+        resume_others(session, &arguments);
     }
 }
 
 /// Answers at once, since an isolate in a system call pauses only when that returns.
 pub fn pause(session: &Rc<Session>, arguments: ThreadArguments) -> Result<()> {
-    session.thread(arguments.thread_id)?.send(Command::Pause);
+    addressed(session, &arguments)?.inspect(|thread| thread.send(Command::Pause));
     Ok(())
+}
+
+/// `None` if the isolate has ended, which leaves nothing to do and is no failure.
+fn addressed(session: &Session, arguments: &ThreadArguments) -> Result<Option<Rc<Thread>>> {
+    session.debuggee()?;
+    match session.has_thread_ended(arguments.thread_id) {
+        true => Ok(None),
+        false => session.thread(arguments.thread_id).map(Some),
+    }
+}
+
+/// Editors that never send `singleThread` expect one isolate to go on, as in other Dart adapters.
+fn resume_others(session: &Session, arguments: &ThreadArguments) {
+    let Some(debuggee) = session.debuggee().ok().filter(|_| arguments.single_thread == Some(false))
+    else {
+        return;
+    };
+    for thread in debuggee.threads.all() {
+        if thread.id != arguments.thread_id && thread.stop().is_some() {
+            thread.send(Command::Continue(None));
+        }
+    }
 }
 
 pub fn restart_frame(

@@ -14,8 +14,9 @@ use super::shared::Shared;
 use crate::config::Config;
 use crate::dap::events;
 use crate::error::{Error, Result, bail};
+use crate::insight::Switches;
 use crate::latch::Latch;
-use crate::launch::{self, ByVm, Context, Control, Launcher, Mode, Policy, Report};
+use crate::launch::{self, ByVm, Context, Control, DevTools, Launcher, Mode, Policy, Report};
 use crate::output::Output;
 use crate::panics;
 
@@ -29,6 +30,8 @@ pub struct Run {
     launcher: Box<dyn Launcher>,
     control: RefCell<Rc<dyn Control>>,
     shared: Shared,
+    switches: Switches,
+    devtools: tokio::sync::Mutex<Option<DevTools>>,
     sends_traffic: Cell<bool>,
     debuggee: RefCell<Option<Rc<Debuggee>>>,
     ending: Cell<Option<Ending>>,
@@ -45,7 +48,13 @@ pub struct Ending {
 }
 
 impl Run {
-    pub fn start(shared: &Shared, mode: Mode, config: Rc<Config>, report: Report) -> Rc<Run> {
+    pub fn start(
+        shared: &Shared,
+        mode: Mode,
+        config: Rc<Config>,
+        switches: Switches,
+        report: Report,
+    ) -> Rc<Run> {
         let (editor, locator) = (shared.editor.clone(), shared.locator.clone());
         let launcher = launch::choose(mode, &config, &editor);
         let policy = launcher.policy(&config);
@@ -67,8 +76,10 @@ impl Run {
             launcher,
             control: RefCell::new(Rc::new(ByVm)),
             shared: shared.clone(),
+            switches,
+            devtools: tokio::sync::Mutex::default(),
             sends_traffic: Cell::new(config.send_logs_to_client),
-            context: Context::new(config, editor, locator, Rc::new(output), report),
+            context: Context::new(config, shared.flags, editor, locator, Rc::new(output), report),
             debuggee: RefCell::default(),
             ending: Cell::default(),
             told_to_end: Latch::default(),
@@ -103,6 +114,31 @@ impl Run {
         self.sends_traffic.set(is_wanted);
         if let Ok(debuggee) = self.debuggee() {
             debuggee.send_traffic(is_wanted);
+        }
+    }
+
+    pub fn switches(&self) -> Switches {
+        self.debuggee()
+            .map_or_else(|_| self.switches.clone(), |debuggee| debuggee.insight.switches())
+    }
+
+    /// The address of DevTools, which is started the first time.
+    pub async fn devtools(&self) -> Result<String> {
+        let (debuggee, mut slot) = (self.debuggee()?, self.devtools.lock().await);
+        if let Some(devtools) = slot.as_ref().filter(|devtools| devtools.is_running()) {
+            debuggee.announce_address();
+            return Ok(devtools.uri.clone());
+        }
+        let _progress = self.context.progress("Starting DevTools");
+        let has_dds = debuggee.threads.services.is_behind_dds.get();
+        let devtools = DevTools::start(&self.context, &debuggee.vm.address(), has_dds).await?;
+        let uri = slot.insert(devtools).uri.clone();
+        if has_dds {
+            debuggee.announce_address();
+        }
+        match debuggee.closed.interrupting(debuggee.joined_dds.wait()).await {
+            Some(()) => Ok(uri),
+            None => bail!("The program has ended."),
         }
     }
 

@@ -8,7 +8,6 @@ use tokio::time::timeout;
 use super::{EXIT_AFTER_SOCKET, Run};
 use crate::error::{Error, Result, bail};
 use crate::insight::Insight;
-use crate::insight::io::Recorder;
 use crate::isolates::{Services, Threads};
 use crate::session::debuggee::Debuggee;
 use crate::session::events::Router;
@@ -62,9 +61,6 @@ impl Run {
         let (config, shared, insight) =
             (&self.context.config, &self.shared, Rc::<Insight>::default());
         insight.coverage.is_wanted_at_exit.set(config.coverage.is_some());
-        for recorder in [Recorder::Http, Recorder::Sockets] {
-            insight.io.records(recorder).set(config.io_profiling);
-        }
         let services = Services {
             editor: shared.editor.clone(),
             locator: shared.locator.clone(),
@@ -76,12 +72,14 @@ impl Run {
             configured: shared.configured.clone(),
             policy: self.policy.clone(),
             is_behind_dds: Cell::new(false),
+            vm_holds_at_exit: Cell::new(false),
             last_thread_id: shared.last_thread_id.clone(),
         };
         let debuggee = Debuggee::new(vm.clone(), Threads::new(vm, services), insight);
         debuggee.send_traffic(self.sends_traffic.get());
         tokio::task::spawn_local(Router::new(debuggee.clone()).route(events));
         self.debuggee.replace(Some(debuggee.clone()));
+        debuggee.insight.switch_on(&debuggee.vm, &self.switches).await;
         debuggee.begin().await?;
         if config.hot_reload_on_save {
             self.reload_on_save();

@@ -25,7 +25,9 @@ impl Run {
         const CLEAN_UP: Duration = Duration::from_secs(2);
         let can_be_asked = |process: &Rc<Process>| process.pid().is_some() && !self.is_restarting();
         let Some(process) = self.context.process().filter(can_be_asked) else {
-            return self.end(Ending { keeps_program: false, is_restart: false }).await;
+            return self
+                .end(Ending { keeps_program: self.policy.detaches_on_terminate, is_restart: false })
+                .await;
         };
         self.collect_so_far().await;
         self.control().ask_to_end(&process);
@@ -49,13 +51,20 @@ impl Run {
         let keeps_program = !is_over
             && self.ending.get().map_or(self.policy.was_running, |ending| ending.keeps_program);
         let (process, debuggee) = (self.context.process(), self.debuggee.borrow().clone());
+        // A start of DevTools that is under way ends with its request.
+        let devtools = self.devtools.try_lock().ok().and_then(|mut devtools| devtools.take());
         if !is_over {
             self.collect_so_far().await;
         }
         if let Some(debuggee) = &debuggee {
             debuggee.is_parting.set(!is_over);
             if keeps_program {
-                if timeout(RELEASING, debuggee.let_go()).await.is_err()
+                if timeout(
+                    RELEASING,
+                    debuggee.let_go(!devtools.as_ref().is_some_and(|it| it.has_own_dds)),
+                )
+                .await
+                .is_err()
                     && !debuggee.threads.is_release_sure()
                 {
                     self.context.editor.say("An isolate was in the middle of a step or of starting, and may pause there. If the program hangs, attach and disconnect again.");
@@ -73,7 +82,6 @@ impl Run {
                 process.kill().await;
             }
             process.forget();
-            process.send_output_to(&self.context.output);
         }
         if let Some(debuggee) = &debuggee {
             // The last events are still to be read, unless the VM lives on.
@@ -83,6 +91,7 @@ impl Run {
             let _ = timeout(PARTING, debuggee.closed.wait()).await;
             debuggee.vm.close();
         }
+        drop(devtools);
         self.context.output.close(keeps_program).await;
         if !self.policy.is_debugged && self.context.config.coverage.is_some() {
             self.context

@@ -67,6 +67,27 @@ pub fn write_script(folder: &Path, name: &str, body: &str) -> PathBuf {
     folder.join(name)
 }
 
+/// A copy of a fixture's folder that a test may change.
+pub fn copy_of(name: &str, parent: &Path) -> PathBuf {
+    assert!(
+        Command::new("cp").arg("-R").arg(fixture(name)).arg(parent).status().unwrap().success()
+    );
+    parent.join(name)
+}
+
+/// Resolves a package without the network. `home` takes what `dart` would put in the user's.
+pub fn pub_get(package: &Path, home: &Path) -> bool {
+    let mut command = Command::new(Vm::MAIN.path());
+    command.args(["pub", "get", "--offline"]).current_dir(package);
+    command
+        .env("HOME", home)
+        .env("DASH__SUPPRESS_ANALYTICS", "true")
+        .output()
+        .unwrap()
+        .status
+        .success()
+}
+
 /// For conditions that no event announces, such as the end of another's child.
 #[track_caller]
 pub fn eventually<T>(mut probe: impl FnMut() -> Option<T>) -> T {
@@ -105,12 +126,15 @@ impl Running {
     }
 
     pub fn start(vm: Vm, program: impl AsRef<Path>, flags: &[&str]) -> Running {
+        Running::with_flags(vm, program, &[&["--disable-dart-dev", "--no-dds"], flags].concat())
+    }
+
+    /// Behind real DDS, unless the flags say otherwise.
+    pub fn with_flags(vm: Vm, program: impl AsRef<Path>, flags: &[&str]) -> Running {
         let folder = tempfile::tempdir().unwrap();
         let info_file = folder.path().join("info.json");
         let mut command = Command::new(vm.path());
         command.args([
-            "--disable-dart-dev",
-            "--no-dds",
             "--enable-vm-service=0",
             "-DSILENT_VM_SERVICE=true",
             "-DSILENT_OBSERVATORY=true",
@@ -121,6 +145,8 @@ impl Running {
             .arg(fixture(program));
         let mut process = command
             .env("TMPDIR", folder.path())
+            .env("HOME", folder.path())
+            .env("DASH__SUPPRESS_ANALYTICS", "true")
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()
@@ -149,22 +175,31 @@ impl Running {
         eventually(|| self.process.try_wait().unwrap()).code()
     }
 
+    pub fn client(&self) -> VmClient {
+        VmClient(
+            tungstenite::connect(format!("{}ws", self.uri.replacen("http", "ws", 1))).unwrap().0,
+        )
+    }
+
     /// One RPC as another client of the VM, about the first isolate.
     pub fn call(&self, method: &str, mut params: Json) -> Json {
-        let (mut socket, _) =
-            tungstenite::connect(format!("{}ws", self.uri.replacen("http", "ws", 1))).unwrap();
-        let mut call = |method: &str, params: Json| {
-            socket
-                .send(
-                    json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params })
-                        .to_string()
-                        .into(),
-                )
-                .unwrap();
-            serde_json::from_str::<Json>(socket.read().unwrap().to_text().unwrap()).unwrap()["result"].take()
-        };
-        params["isolateId"] = call("getVM", json!({}))["isolates"][0]["id"].take();
-        call(method, params)
+        let mut client = self.client();
+        params["isolateId"] = client.call("getVM", json!({}))["isolates"][0]["id"].take();
+        client.call(method, params)
+    }
+}
+
+/// Another client of the VM, beside the adapter.
+pub struct VmClient(
+    tungstenite::WebSocket<tungstenite::stream::MaybeTlsStream<std::net::TcpStream>>,
+);
+
+impl VmClient {
+    pub fn call(&mut self, method: &str, params: Json) -> Json {
+        let request = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
+        self.0.send(request.to_string().into()).unwrap();
+        let reply = self.0.read().unwrap();
+        serde_json::from_str::<Json>(reply.to_text().unwrap()).unwrap()["result"].take()
     }
 }
 
