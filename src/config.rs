@@ -21,6 +21,8 @@ pub struct Config {
     pub cwd: Option<String>,
     /// `null` removes an inherited variable.
     pub env: BTreeMap<String, Option<String>>,
+    pub env_file: Option<String>,
+    pub enable_asserts: bool,
     pub no_debug: bool,
     pub stop_on_entry: bool,
     pub dart_sdk_path: Option<PathBuf>,
@@ -43,6 +45,7 @@ pub struct Config {
     pub show_getters_in_debug_views: bool,
     pub evaluate_getters_in_debug_views: bool,
     pub evaluate_to_string_in_debug_views: bool,
+    pub stop_all_isolates: bool,
     pub evaluation_timeout_ms: Option<u32>,
     pub allow_ansi_color_output: bool,
     pub send_logs_to_client: bool,
@@ -86,6 +89,7 @@ impl Config {
             show_getters: self.show_getters_in_debug_views,
             evaluate_getters: self.evaluate_getters_in_debug_views,
             evaluate_to_string: self.evaluate_to_string_in_debug_views,
+            stop_all_isolates: self.stop_all_isolates,
             evaluation_timeout_ms: self.evaluation_timeout_ms.unwrap_or(10_000),
         }
     }
@@ -108,6 +112,7 @@ pub struct Settings {
     pub show_getters: bool,
     pub evaluate_getters: bool,
     pub evaluate_to_string: bool,
+    pub stop_all_isolates: bool,
     /// 0 means no limit.
     pub evaluation_timeout_ms: u32,
 }

@@ -9,6 +9,9 @@ pub enum Error {
     /// Names the cause and, where there is one, the cure.
     #[error("{0}")]
     Explained(String),
+    /// Why a name has no value to show. A hover shows this in the value's place.
+    #[error("{0}")]
+    NoValue(String),
     #[error(transparent)]
     Vm(#[from] vm::Error),
     #[error("This is a bug in dart-dap. Please report it, with a log from `--log-file`: {0}")]

@@ -21,6 +21,7 @@ pub mod properties;
 mod session;
 mod sources;
 mod stack;
+mod syntax;
 mod trace;
 mod values;
 mod vm;

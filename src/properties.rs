@@ -3,8 +3,10 @@
 use crate::breakpoints::hit_count::HitCount;
 use crate::breakpoints::log_message::{self, Part};
 use crate::dap::{Incoming, framing};
+use crate::launch::environment;
 use crate::os::Os;
 use crate::sources::paths;
+use crate::syntax::{Snippet, Source, lexical};
 use crate::values::{Format, quoted, simple_expression};
 use crate::vm::{Address, DartString, Event, parse_json};
 
@@ -20,6 +22,8 @@ pub fn check(parser: &str, bytes: &[u8]) {
         "hit-counts" => hit_counts(text),
         "expressions" => expressions(text),
         "commands" => commands(text),
+        "dart" => dart(text),
+        "env-files" => env_files(text),
         "vm-json" => vm_json(bytes),
         _ => panic!("there is no parser named {parser}"),
     }
@@ -94,7 +98,7 @@ fn expressions(text: &str) {
     );
     if let Some(parsed) = simple_expression::parse(text) {
         assert!(
-            !simple_expression::may_assign(text) || text.contains(['"', '\'']),
+            Snippet::parse(text).is_none_or(|snippet| !snippet.assigns()),
             "what the adapter answers by itself has no effects"
         );
         // Brackets count towards the parser's limit, which no short text reaches.
@@ -106,6 +110,37 @@ fn expressions(text: &str) {
     let has_escapes = literal != format!("\"{text}\"");
     let expected = (!has_escapes).then(|| simple_expression::Expression::Text(text.to_owned()));
     assert_eq!(simple_expression::parse(&literal), expected);
+}
+
+fn dart(text: &str) {
+    assert!(text.contains(lexical::bare_expression(text)));
+    assert!(lexical::closing_brace(text).is_none_or(|at| text[at..].starts_with('}')));
+    assert!(lexical::receiver(text).is_none() || text.contains('.'));
+    if let Some(snippet) = Snippet::parse(text) {
+        let accesses = snippet.accesses();
+        assert!(accesses.iter().all(|access| snippet.text_of(access).contains(&access.name)));
+        assert_eq!(snippet.replacing([]).encode_utf16().count(), text.encode_utf16().count());
+    }
+    let program = format!("f(a) async {{\n{text}\n}}");
+    let source = Source::of_text(&program).unwrap();
+    let stops: Vec<_> = (0..program.len().min(200)).step_by(3).collect();
+    for &offset in &stops {
+        let plan = source.plan(source.lines.line(offset), &stops);
+        assert!(plan.is_none_or(|plan| plan.accepted.iter().all(|stop| stops.contains(stop))));
+        source.resolve("a", offset);
+        source.departure(offset, true);
+    }
+}
+
+fn env_files(text: &str) {
+    let lines = text.matches(['\n', '\r']).count() + 1;
+    assert!(environment::parse(text).err().is_none_or(|line| (1..=lines).contains(&line)));
+    if !text.contains(['\'', '\r', '\0', '\\']) {
+        assert_eq!(
+            environment::parse(&format!("A='{text}'")),
+            Ok(vec![("A".to_owned(), text.to_owned())])
+        );
+    }
 }
 
 fn commands(text: &str) {
@@ -217,6 +252,37 @@ mod tests {
                 " as dynamic",
             ],
         );
+    }
+
+    #[test]
+    fn dart() {
+        holds(
+            "dart",
+            &[
+                "a",
+                ".",
+                "..",
+                "?",
+                "(",
+                ")",
+                "=>",
+                "{",
+                "}",
+                ";",
+                "\n",
+                "'",
+                "$",
+                "/*",
+                "await ",
+                "if (a) ",
+                "a.b((a) => a);",
+            ],
+        );
+    }
+
+    #[test]
+    fn env_files() {
+        holds("env-files", &["A", "=", "\"", "'", "\\", "$", "{", "}", " ", "#", "\n", "export "]);
     }
 
     #[test]

@@ -13,7 +13,7 @@
 
 (dap-register-debug-template
  "Dart (dart-dap)"
- (list :type "dart-dap" :request "launch" :name "Dart" :program "${file}"))
+ (list :type "dart-dap" :request "launch" :name "Dart" :program "${file}" :enableAsserts t))
 
 (provide 'dart-dap)
 ;;; dart-dap.el ends here

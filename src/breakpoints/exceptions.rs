@@ -2,14 +2,18 @@
 
 use std::collections::HashSet;
 
+use super::thrown::reaches_users_code;
 use crate::dap::SetExceptionBreakpointsArguments;
 use crate::error::{Result, bail};
-use crate::sources::{Program, is_name_char};
+use crate::sources::Program;
+use crate::stack::Stop;
+use crate::syntax::is_name_char;
 use crate::vm::{PauseMode, Value, rpc};
 
 #[derive(Clone)]
 pub struct ExceptionFilters {
     all: Option<TypeList>,
+    my_code: Option<TypeList>,
     unhandled: Option<TypeList>,
     /// The types that have yet to be looked for in a program.
     unchecked: Vec<String>,
@@ -24,7 +28,12 @@ struct TypeList {
 
 impl Default for ExceptionFilters {
     fn default() -> Self {
-        ExceptionFilters { all: None, unhandled: Some(TypeList::default()), unchecked: Vec::new() }
+        ExceptionFilters {
+            all: None,
+            my_code: None,
+            unhandled: Some(TypeList::default()),
+            unchecked: Vec::new(),
+        }
     }
 }
 
@@ -41,8 +50,11 @@ impl ExceptionFilters {
         let outcomes = asked.map(|(id, condition)| {
             let slot = match id.to_ascii_lowercase().as_str() {
                 "all" => &mut filters.all,
+                "mycode" => &mut filters.my_code,
                 "unhandled" => &mut filters.unhandled,
-                _ => bail!("There is no exception filter {id:?}. Use \"All\" or \"Unhandled\"."),
+                _ => bail!(
+                    "There is no exception filter {id:?}. Use \"All\", \"MyCode\" or \"Unhandled\"."
+                ),
             };
             // With a list that makes no sense, stopping too often is the lesser harm.
             let list = TypeList::parse(condition.unwrap_or_default());
@@ -50,7 +62,7 @@ impl ExceptionFilters {
             list.map(drop)
         });
         let outcomes = outcomes.collect();
-        let lists = filters.all.iter().chain(&filters.unhandled);
+        let lists = filters.all.iter().chain(&filters.my_code).chain(&filters.unhandled);
         filters.unchecked =
             lists.flat_map(|list| list.included.iter().chain(&list.excluded)).cloned().collect();
         (filters, outcomes)
@@ -61,23 +73,30 @@ impl ExceptionFilters {
     }
 
     pub fn pause_mode(&self) -> PauseMode {
-        match (&self.all, &self.unhandled) {
+        match (self.all.as_ref().or(self.my_code.as_ref()), &self.unhandled) {
             (Some(_), _) => PauseMode::All,
             (None, Some(_)) => PauseMode::Unhandled,
             (None, None) => PauseMode::None,
         }
     }
 
-    fn active(&self) -> Option<&TypeList> {
-        self.all.as_ref().or(self.unhandled.as_ref())
-    }
-
     pub fn may_skip(&self) -> bool {
-        self.active().is_some_and(|list| *list != TypeList::default())
+        self.pause_mode() == PauseMode::All
+            || self.unhandled.as_ref().is_some_and(|list| *list != TypeList::default())
     }
 
-    pub async fn stops_at(&self, program: &Program, exception: &Value) -> bool {
-        takes(self.active(), program, exception).await
+    pub async fn stops_at(&self, stop: &Stop, exception: &Value) -> bool {
+        let program = &stop.program;
+        if self.pause_mode() != PauseMode::All {
+            return takes(self.unhandled.as_ref(), program, exception).await;
+        }
+        takes(self.all.as_ref(), program, exception).await
+            || (takes(self.my_code.as_ref(), program, exception).await
+                && reaches_users_code(
+                    stop,
+                    &supertypes(program, exception).await.unwrap_or_default(),
+                )
+                .await)
     }
 
     /// When the VM pauses on all exceptions it does not say which are unhandled, so the list of

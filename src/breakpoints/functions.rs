@@ -3,7 +3,8 @@
 use futures_util::future::try_join_all;
 
 use crate::error::{Result, bail};
-use crate::sources::{Origin, Program};
+use crate::sources::{Origin, Program, ScriptText};
+use crate::syntax::Anchor;
 use crate::vm::{FunctionRef, LibraryRef};
 
 /// `query` is `name`, `Class.member` or `Class`, after an optional library and a space or `::`.
@@ -52,13 +53,17 @@ async fn functions_in(
     let library = program.library(&library.id).await?;
     let name = name.strip_suffix(".new").unwrap_or(name);
     let class_name = name.split_once('.').map(|(class, _)| class);
-    let classes =
-        library.classes.iter().filter(|class| class_name.is_none_or(|name| class.name == name));
+    let classes = library
+        .classes
+        .iter()
+        .filter(|class| class_name.is_none_or(|name| class.name.rsplit('&').next() == Some(name)));
     let classes = try_join_all(classes.map(|class| program.class(&class.id))).await?;
     let members = classes.iter().flat_map(|class| &class.functions);
-    let is_named = |f: &&FunctionRef| f.name == name || f.qualified_name() == name;
+    // A setter's name ends in `=`, which the user need not write.
+    let is_name = |own: &str| own == name || own.strip_suffix('=') == Some(name);
+    let is_named = |f: &&FunctionRef| is_name(&f.name) || is_name(&f.qualified_name());
     // An extension's members are top-level functions, named `Extension.member`.
-    let is_extensions = |f: &&FunctionRef| f.name.split_once('.').is_some_and(|(_, m)| m == name);
+    let is_extensions = |f: &&FunctionRef| f.name.split_once('.').is_some_and(|(_, m)| is_name(m));
     let top_level = library.functions.iter().filter(|f| is_named(f) || is_extensions(f));
     let mut found: Vec<_> = (top_level.chain(members.filter(is_named)))
         .filter(|function| !function.is_generated() && !function.is_abstract)
@@ -66,4 +71,28 @@ async fn functions_in(
         .collect();
     found.dedup_by(|a, b| a.id == b.id);
     Ok(found)
+}
+
+/// The functions of this script that an anchor means.
+pub(super) async fn entries_of(
+    program: &Program,
+    text: &ScriptText,
+    anchor: &Anchor,
+) -> Result<Vec<FunctionRef>> {
+    if matches!(anchor, Anchor::Stop { .. }) {
+        return Ok(Vec::new());
+    }
+    let library = program.library(&text.library.id).await?;
+    let classes =
+        try_join_all(library.classes.iter().map(|class| program.class(&class.id))).await?;
+    let is_meant = |function: &&FunctionRef| match anchor {
+        Anchor::Function(span) => function.location.as_ref().is_some_and(|at| {
+            let end = at.end_token_pos.and_then(|end| usize::try_from(end).ok());
+            at.script.uri == text.uri && end.is_some_and(|end| span.contains(&end))
+        }),
+        Anchor::Constructors(class) => function.owner.name == *class && function.is_generative(),
+        Anchor::Stop { .. } => false,
+    };
+    let all = library.functions.iter().chain(classes.iter().flat_map(|class| &class.functions));
+    Ok(all.filter(|function| !function.is_generated()).filter(is_meant).cloned().collect())
 }

@@ -6,6 +6,7 @@ use super::Wanted;
 use super::log_message::Part;
 use crate::error::{Error, Result, bail};
 use crate::stack::Stop;
+use crate::syntax::lexical::bare_expression;
 use crate::values::{Format, Scope, preview};
 use crate::vm::{self, Kind};
 
@@ -19,7 +20,7 @@ pub struct Verdict {
 }
 
 pub async fn judge(stop: &Rc<Stop>, hit: Vec<Rc<Wanted>>) -> Verdict {
-    let scope = Scope::frame(stop, 0);
+    let scope = Scope::frame(stop, 0).only_looking();
     let mut verdict = Verdict::default();
     for wanted in hit {
         match holds(&scope, &wanted).await {
@@ -49,7 +50,7 @@ pub async fn judge(stop: &Rc<Stop>, hit: Vec<Rc<Wanted>>) -> Verdict {
 async fn holds(scope: &Scope, wanted: &Wanted) -> Result<bool> {
     let Some(condition) = wanted.condition() else { return Ok(true) };
     let generation = Some(scope.stop.program.generation());
-    let condition = condition.trim().trim_end_matches(';');
+    let condition = bare_expression(condition);
     let node = scope.evaluate_again(condition, wanted.compiled_in.get() == generation).await?;
     wanted.compiled_in.set(generation);
     let value = node.value();

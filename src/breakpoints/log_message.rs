@@ -1,5 +1,7 @@
 //! A logpoint's message. Only what stands in braces is code; the rest never reaches a compiler.
 
+use crate::syntax::lexical::closing_brace;
+
 #[derive(Debug, PartialEq)]
 pub enum Part {
     Text(String),
@@ -28,25 +30,11 @@ pub fn parse(message: &str) -> Vec<Part> {
     parts
 }
 
-/// Skips braces that are nested or in a string. `None` if it never closes or holds nothing.
+/// `None` if it never closes or holds nothing.
 fn split_at_closing_brace(text: &str) -> Option<(&str, &str)> {
     /// Keeps a message of nothing but opening braces from taking quadratic time.
     const LONGEST_CODE: usize = 4096;
-    let (mut depth, mut quote) = (0, None);
-    let mut characters = text.char_indices().take(LONGEST_CODE);
-    while let Some((at, c)) = characters.next() {
-        match (quote, c) {
-            (Some(_), '\\') => drop(characters.next()),
-            (Some(open), _) if c == open => quote = None,
-            (Some(_), _) => {}
-            (None, '"' | '\'') => quote = Some(c),
-            (None, '{') => depth += 1,
-            (None, '}') if depth > 0 => depth -= 1,
-            (None, '}') => {
-                return (!text[..at].trim().is_empty()).then(|| (&text[..at], &text[at + 1..]));
-            }
-            (None, _) => {}
-        }
-    }
-    None
+    let within = text.char_indices().nth(LONGEST_CODE).map_or(text.len(), |(at, _)| at);
+    let at = closing_brace(&text[..within])?;
+    (!text[..at].trim().is_empty()).then(|| (&text[..at], &text[at + 1..]))
 }

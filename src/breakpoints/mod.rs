@@ -1,5 +1,6 @@
 //! What the user asked to stop at, and its copy in each isolate.
 
+mod binding;
 mod exceptions;
 mod functions;
 mod hit;
@@ -7,11 +8,13 @@ pub mod hit_count;
 mod locations;
 pub mod log_message;
 mod placed;
+mod thrown;
 mod wanted;
 
 pub use exceptions::ExceptionFilters;
 pub use functions::find_functions;
 pub use hit::{Verdict, judge};
 pub use locations::possible_positions;
-pub use placed::Placed;
+pub use placed::{Errand, Met, Placed};
+pub use thrown::ShownExceptions;
 pub use wanted::{Breakpoints, NO_PROGRAM_YET, Place, Wanted};

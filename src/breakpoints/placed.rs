@@ -1,15 +1,17 @@
 //! One isolate's copy of the breakpoints.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
 use std::rc::Rc;
 
 use futures_util::future::join_all;
 
-use super::locations::first_line_with_code;
+use super::binding::{Binder, Binding};
 use super::wanted::Status;
 use super::{Breakpoints, Place, Wanted, find_functions};
-use crate::error::{Error, Result, bail};
-use crate::sources::{Opened, Origin, Program, SourceKey, debuggable};
+use crate::error::{Error, Result};
+use crate::sources::{Position, Program, debuggable};
+use crate::syntax::Approach;
 use crate::vm::{self, Event, PauseMode, ScriptRef, rpc};
 
 pub struct Placed {
@@ -20,20 +22,49 @@ pub struct Placed {
     pause_mode: Option<PauseMode>,
     /// By the id of what the user asked for.
     entries: BTreeMap<u64, Entry>,
+    /// Those whose approach took too long, and which are left to the VM.
+    given_up: HashSet<u64>,
+    /// The adapter's own, for the length of a step.
+    temporary: Vec<(Errand, Binding)>,
+    /// The ids that the VM has given, and may still hold.
+    in_vm: RefCell<Vec<String>>,
     /// A hit can still be on its way when its breakpoint is removed.
     recently_removed: VecDeque<String>,
 }
 
-struct Entry {
-    wanted: Rc<Wanted>,
-    copies: Vec<VmCopy>,
-    /// For the frames that were on the stack at a reload, which go on in their old code.
-    before_reload: Vec<VmCopy>,
+/// What a breakpoint of the adapter's own is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Errand {
+    EndsStep,
+    CatchesEscort,
 }
 
-struct VmCopy {
-    breakpoint: vm::Breakpoint,
-    _library: Option<Rc<Opened>>,
+struct Entry {
+    wanted: Rc<Wanted>,
+    bindings: Vec<Binding>,
+    /// For the frames that were on the stack at a reload, which go on in their old code.
+    before_reload: Vec<Binding>,
+}
+
+/// One of the user's breakpoints, as met in one script.
+#[derive(Clone)]
+pub struct Met {
+    pub wanted: Rc<Wanted>,
+    pub script: String,
+    pub start: Option<Position>,
+    /// With one, it is not hit until that has been followed to its target.
+    pub approach: Option<Rc<Approach>>,
+}
+
+impl Entry {
+    fn met(&self, binding: &Binding) -> Met {
+        Met {
+            wanted: self.wanted.clone(),
+            script: binding.text.as_ref().map(|text| text.uri.clone()).unwrap_or_default(),
+            start: binding.start,
+            approach: binding.approach.clone(),
+        }
+    }
 }
 
 impl Placed {
@@ -45,6 +76,9 @@ impl Placed {
             generation: 0,
             pause_mode: None,
             entries: BTreeMap::new(),
+            given_up: HashSet::new(),
+            temporary: Vec::new(),
+            in_vm: RefCell::default(),
             recently_removed: VecDeque::new(),
         }
     }
@@ -68,7 +102,8 @@ impl Placed {
         let mut wanted = self.breakpoints.all();
         wanted.retain(|wanted| wanted.hit_count.is_ok());
         let ids: HashSet<_> = wanted.iter().map(|wanted| wanted.id).collect();
-        self.remove_unless_in(&ids).await;
+        self.entries.retain(|id, _| ids.contains(id));
+        self.remove_unused().await;
         let is_reloaded = self.generation != self.program.generation();
         wanted.retain(|wanted| is_reloaded || !self.entries.contains_key(&wanted.id));
         // What is sent to a blocked isolate cannot be taken back if the user detaches meanwhile.
@@ -76,27 +111,31 @@ impl Placed {
             return;
         }
         self.generation = self.program.generation();
-        let outcomes = join_all(wanted.iter().map(|wanted| self.place(wanted.place()))).await;
+        let outcomes = join_all(wanted.iter().map(|wanted| self.place(wanted))).await;
         let mut uncompiled = BTreeSet::new();
         for (wanted, outcome) in wanted.into_iter().zip(outcomes) {
             let status = match &outcome {
-                Ok(copies) => self.status(copies).await,
+                Ok(bindings) => self.status(bindings).await,
                 Err(Error::Vm(error)) if error.is_gone() => return,
                 Err(error) => Status::Failed(error.to_string()),
             };
             self.breakpoints.report(&wanted, self.thread, status);
-            let copies = outcome.unwrap_or_default();
-            let unresolved = copies.iter().map(|copy| &copy.breakpoint).filter(|b| !b.resolved);
+            let bindings = outcome.unwrap_or_default();
+            let unresolved = breakpoints_of(&bindings).filter(|b| !b.resolved);
             uncompiled.extend(
                 unresolved.map(|b| b.location.script.id.clone()).filter(|id| !id.is_empty()),
             );
             let mut before_reload = self.entries.remove(&wanted.id).map_or(Vec::new(), |old| {
-                old.copies.into_iter().chain(old.before_reload).collect()
+                old.bindings.into_iter().chain(old.before_reload).collect()
             });
-            before_reload
-                .retain(|old| !copies.iter().any(|new| new.breakpoint.id == old.breakpoint.id));
-            self.entries.insert(wanted.id, Entry { wanted, copies, before_reload });
+            for old in &mut before_reload {
+                old.breakpoints
+                    .retain(|old| !breakpoints_of(&bindings).any(|new| new.id == old.id));
+            }
+            before_reload.retain(|old| !old.breakpoints.is_empty());
+            self.entries.insert(wanted.id, Entry { wanted, bindings, before_reload });
         }
+        self.remove_unused().await;
         // Up to Dart 3.4, a breakpoint resolves only once its function is compiled.
         join_all(
             uncompiled
@@ -108,18 +147,26 @@ impl Placed {
 
     /// Sends at once; the future only waits for the answers.
     pub fn remove_all(&mut self) -> impl Future<Output = ()> + use<> {
-        self.remove_unless_in(&HashSet::new())
+        self.entries.clear();
+        self.temporary.clear();
+        self.remove_unused()
     }
 
-    fn remove_unless_in(&mut self, kept: &HashSet<u64>) -> impl Future<Output = ()> + use<> {
-        const REMEMBERED: usize = 1024;
-        let mut unused: BTreeSet<_> =
-            self.copies().map(|copy| copy.breakpoint.id.clone()).collect();
-        self.entries.retain(|id, _| kept.contains(id));
-        // The VM gives two requests for one place the same id.
-        for copy in self.copies() {
-            unused.remove(&copy.breakpoint.id);
+    pub fn remove_temporary(&mut self, errand: Errand) {
+        if self.temporary.extract_if(.., |(own, _)| *own == errand).count() > 0 {
+            drop(self.remove_unused());
         }
+    }
+
+    /// The VM gives two requests for one place the same id, so one goes only with its last user.
+    fn remove_unused(&mut self) -> impl Future<Output = ()> + use<> {
+        const REMEMBERED: usize = 1024;
+        let entries = self.entries.values().flat_map(|it| [&it.bindings, &it.before_reload]);
+        let all = entries.flatten().chain(self.temporary.iter().map(|(_, binding)| binding));
+        let all = all.flat_map(|binding| &binding.breakpoints);
+        let used: BTreeSet<_> = all.map(|breakpoint| breakpoint.id.clone()).collect();
+        let mut unused = BTreeSet::from_iter(self.in_vm.replace(used.iter().cloned().collect()));
+        unused.retain(|id| !used.contains(id));
         let remove =
             |id: &String| self.program.isolate.command(rpc::RemoveBreakpoint { breakpoint_id: id });
         let removals = join_all(unused.iter().map(remove));
@@ -128,86 +175,108 @@ impl Placed {
         async move { drop(removals.await) }
     }
 
+    /// `position` is one of the running text.
+    pub async fn add_temporary(&mut self, errand: Errand, script: &ScriptRef, position: Position) {
+        let binder = Binder { program: &self.program, tried: &self.in_vm, script };
+        let added = binder.add(position.line, Some(position.column)).await.ok().flatten();
+        self.temporary
+            .push((errand, Binding { breakpoints: Vec::from_iter(added), ..Binding::default() }));
+    }
+
+    pub fn ends_step(&self, pause: &Event) -> bool {
+        self.temporary
+            .iter()
+            .any(|(errand, binding)| *errand == Errand::EndsStep && is_hit(binding, pause))
+    }
+
+    /// Leaves a breakpoint to the VM's own binding from now on.
+    pub async fn give_up_approach(&mut self, wanted: &Wanted) {
+        self.given_up.insert(wanted.id);
+        self.entries.remove(&wanted.id);
+        self.place_all().await;
+    }
+
     pub async fn resolved(&mut self, breakpoint: &vm::Breakpoint) {
         let mut changed = Vec::new();
         for (id, entry) in &mut self.entries {
-            for copy in entry.copies.iter_mut().filter(|copy| copy.breakpoint.id == breakpoint.id) {
-                copy.breakpoint = vm::Breakpoint { resolved: true, ..breakpoint.clone() };
+            let all = entry.bindings.iter_mut().flat_map(|binding| &mut binding.breakpoints);
+            for known in all.filter(|known| known.id == breakpoint.id) {
+                *known = vm::Breakpoint { resolved: true, ..breakpoint.clone() };
                 changed.push(*id);
             }
         }
         for entry in changed.iter().filter_map(|id| self.entries.get(id)) {
-            self.breakpoints.report(&entry.wanted, self.thread, self.status(&entry.copies).await);
+            self.breakpoints.report(&entry.wanted, self.thread, self.status(&entry.bindings).await);
         }
     }
 
-    /// The user's breakpoints at this pause. The VM may name only one of several at a place.
-    pub fn hit_by(&self, pause: &Event) -> Vec<Rc<Wanted>> {
-        let is_hit = |copy: &VmCopy| {
-            let (ours, at) = (&copy.breakpoint, &copy.breakpoint.location);
-            pause.pause_breakpoints.iter().any(|hit| {
-                hit.id == ours.id
-                    || (ours.resolved
-                        && hit.location.token_pos == at.token_pos
-                        && hit.location.script.uri == at.script.uri)
-            })
-        };
-        let script = pause
-            .top_frame
-            .as_ref()
-            .and_then(|frame| frame.location.as_ref())
-            .map(|at| &at.script.id);
-        let is_entry_hit = |entry: &&Entry| {
+    /// The user's breakpoints at this pause, and those whose approach begins here.
+    pub fn met_by(&self, pause: &Event) -> Vec<Met> {
+        let top = pause.top_frame.as_ref().and_then(|frame| frame.location.as_ref());
+        let met = self.entries.values().filter_map(|entry| {
             // Older VMs also put an old breakpoint on its old line of the new code.
-            let is_new_code =
-                entry.copies.iter().any(|copy| Some(&copy.breakpoint.location.script.id) == script);
-            entry.copies.iter().any(is_hit)
-                || (!is_new_code && entry.before_reload.iter().any(is_hit))
-        };
-        self.entries.values().filter(is_entry_hit).map(|entry| entry.wanted.clone()).collect()
+            let is_new_code = breakpoints_of(&entry.bindings)
+                .any(|it| top.is_some_and(|top| it.location.script.id == top.script.id));
+            let old = entry.before_reload.iter().filter(|_| !is_new_code);
+            let binding =
+                entry.bindings.iter().chain(old).find(|binding| is_hit(binding, pause))?;
+            Some(entry.met(binding))
+        });
+        met.collect()
+    }
+
+    /// Those that are reached by an approach.
+    pub fn approached(&self) -> Vec<Met> {
+        let all = self.entries.values().flat_map(|it| it.bindings.iter().map(move |b| (it, b)));
+        all.filter(|(_, binding)| binding.approach.is_some()).map(|(it, b)| it.met(b)).collect()
+    }
+
+    pub fn has(&self, wanted: &Wanted) -> bool {
+        self.entries.contains_key(&wanted.id)
     }
 
     /// Whether it is or was this adapter's.
     pub fn knows(&self, id: &str) -> bool {
-        self.recently_removed
-            .iter()
-            .chain(self.copies().map(|copy| &copy.breakpoint.id))
-            .any(|known| known == id)
+        self.recently_removed.iter().chain(self.in_vm.borrow().iter()).any(|known| known == id)
     }
 
-    fn copies(&self) -> impl Iterator<Item = &VmCopy> {
-        self.entries.values().flat_map(|entry| entry.copies.iter().chain(&entry.before_reload))
-    }
-
-    async fn status(&self, copies: &[VmCopy]) -> Status {
-        match copies.iter().find(|copy| copy.breakpoint.resolved) {
-            Some(VmCopy { breakpoint: vm::Breakpoint { location, .. }, .. }) => Status::Set {
-                uri: location.script.uri.clone(),
-                position: self.program.position(location).await,
-            },
-            None if copies.is_empty() => {
-                Status::Pending("The program has not loaded this file.".to_owned())
-            }
-            None => Status::Pending("The VM has not compiled this code yet.".to_owned()),
+    async fn status(&self, bindings: &[Binding]) -> Status {
+        if let Some(doubt) = bindings.iter().find_map(|binding| binding.doubt) {
+            return Status::Failed(doubt.to_owned());
         }
+        let mut all = bindings.iter().flat_map(|it| it.breakpoints.iter().map(move |b| (it, b)));
+        let Some((binding, vm::Breakpoint { location, .. })) = all.find(|(_, b)| b.resolved) else {
+            return Status::Pending(match bindings {
+                [] => "The program has not loaded this file.".to_owned(),
+                _ => "The VM has not compiled this code yet.".to_owned(),
+            });
+        };
+
+        let mut position = binding.start.or(self.program.position(location).await);
+        if let Some(text) = &binding.text {
+            position = position.map(|at| self.program.in_file(text, at).position);
+        }
+        Status::Set { uri: location.script.uri.clone(), position }
     }
 
-    async fn place(&self, place: &Place) -> Result<Vec<VmCopy>> {
-        let catalog = self.program.catalog().await?;
-        let outcomes = match place {
+    async fn place(&self, wanted: &Wanted) -> Result<Vec<Binding>> {
+        let (program, catalog) = (&*self.program, self.program.catalog().await?);
+        let outcomes = match wanted.place() {
             Place::Line { source, line, column } => {
-                join_all(
-                    catalog.scripts_of(source).map(|script| self.at_line(script, *line, *column)),
-                )
+                join_all(catalog.scripts_of(source).map(async |script| {
+                    let binder = Binder { program, tried: &self.in_vm, script };
+                    binder.bind(*line, *column, !self.given_up.contains(&wanted.id)).await
+                }))
                 .await
             }
             Place::Function(name) => {
-                let functions = find_functions(&self.program, name).await?;
+                let functions = find_functions(program, name).await?;
                 join_all(functions.into_iter().map(async |(library, function)| {
-                    let _library = debuggable::open(&self.program, &library);
+                    let _library = debuggable::open(program, &library);
                     let at_entry = rpc::AddBreakpointAtEntry { function_id: &function.id };
-                    let breakpoint = self.program.isolate.call(at_entry).await?;
-                    Ok(VmCopy { breakpoint, _library })
+                    let breakpoint = program.isolate.call(at_entry).await?;
+                    self.in_vm.borrow_mut().push(breakpoint.id.clone());
+                    Ok(Binding { breakpoints: vec![breakpoint], _library, ..Binding::default() })
                 }))
                 .await
             }
@@ -217,41 +286,20 @@ impl Placed {
             false => outcomes.into_iter().collect(),
         }
     }
+}
 
-    async fn at_line(&self, script: &ScriptRef, line: u32, column: Option<u32>) -> Result<VmCopy> {
-        let (isolate, locator) = (&self.program.isolate, &self.program.locator);
-        let add = |line, column| match locator.key(&script.uri) {
-            SourceKey::File(_) => isolate.call(rpc::AddBreakpointWithScriptUri {
-                script_uri: &script.uri,
-                line,
-                column,
-            }),
-            // The editor shows the text that the VM gave for this very script.
-            SourceKey::Uri(_) => {
-                isolate.call(rpc::AddBreakpoint { script_id: &script.id, line, column })
-            }
-        };
-        let _library = match locator.origin(&script.uri) {
-            Origin::User => None,
-            _ => debuggable::open(&self.program, &self.program.script(&script.id).await?.library),
-        };
-        let mut outcome = add(line, column).await;
-        let is_refused = |error: &vm::Error| error.has_code(vm::Error::CANNOT_ADD_BREAKPOINT);
-        if outcome.as_ref().is_err_and(is_refused) {
-            let Some(found) = first_line_with_code(&self.program, &script.id, line).await? else {
-                bail!("There is no code to stop at here. Move the breakpoint to a statement.");
-            };
-            // Older VMs move a breakpoint off a blank line by themselves.
-            outcome = add(found, None).await;
-        }
-        match outcome {
-            Ok(breakpoint) => Ok(VmCopy { breakpoint, _library }),
-            Err(error) if is_refused(&error) => bail!(
-                "The VM refuses a breakpoint here, although there is code. Dart 3.7 does that in \
-                 a top-level function that stands above an `enum`. Move the enum up, or use a \
-                 function breakpoint or `debugger()`."
-            ),
-            Err(error) => Err(error.into()),
-        }
-    }
+fn breakpoints_of(bindings: &[Binding]) -> impl Iterator<Item = &vm::Breakpoint> {
+    bindings.iter().flat_map(|binding| &binding.breakpoints)
+}
+
+/// The VM may name only one of several breakpoints at a place.
+fn is_hit(binding: &Binding, pause: &Event) -> bool {
+    binding.breakpoints.iter().any(|ours| {
+        pause.pause_breakpoints.iter().any(|hit| {
+            hit.id == ours.id
+                || (ours.resolved
+                    && hit.location.token_pos == ours.location.token_pos
+                    && hit.location.script.uri == ours.location.script.uri)
+        })
+    })
 }

@@ -34,6 +34,7 @@ const COMMANDS: &[Command] = commands! {
     "help" "[COMMAND]" "List the commands" NONE, AT_ONCE => help,
     "reload" "" "Hot reload the changed sources" NONE, ASKS_ISOLATES => control::reload,
     "restart" "" "Run the program anew, with the same breakpoints" NONE, AT_ONCE => control::restart,
+    "pause" "all" "Pause every isolate" [&["all"], &[]], AT_ONCE => control::pause,
     "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF], AT_ONCE => control::set,
     "stdin" "TEXT" "Send a line to the program" NONE, AT_ONCE => control::stdin,
     "eof" "" "Close the program's stdin" NONE, AT_ONCE => control::eof,

@@ -10,25 +10,34 @@ use crate::error::{Result, bail, error};
 use crate::launch::Process;
 
 /// Named as in a launch configuration. All but the last are switches.
-pub const SETTINGS: [&str; 6] = [
+pub const SETTINGS: [&str; 7] = [
     "debugSdkLibraries",
     "debugExternalPackageLibraries",
     "showGettersInDebugViews",
     "evaluateGettersInDebugViews",
     "evaluateToStringInDebugViews",
+    "stopAllIsolates",
     "evaluationTimeoutMs",
 ];
 
-fn switches(settings: &mut Settings) -> [&mut bool; 5] {
+fn switches(settings: &mut Settings) -> [&mut bool; 6] {
     let Settings {
         debug_sdk,
         debug_packages,
         show_getters,
         evaluate_getters,
         evaluate_to_string,
+        stop_all_isolates,
         ..
     } = settings;
-    [debug_sdk, debug_packages, show_getters, evaluate_getters, evaluate_to_string]
+    [
+        debug_sdk,
+        debug_packages,
+        show_getters,
+        evaluate_getters,
+        evaluate_to_string,
+        stop_all_isolates,
+    ]
 }
 
 pub async fn reload(call: Call) -> Result<Answer> {
@@ -37,6 +46,16 @@ pub async fn reload(call: Call) -> Result<Answer> {
 
 pub async fn restart(call: Call) -> Result<Answer> {
     call.host.restart().await.map(|()| "Restarted.".into())
+}
+
+pub async fn pause(call: Call) -> Result<Answer> {
+    if !matches!(call.argument(), "" | "all") {
+        return Err(call.misuse());
+    }
+    Ok(match call.host.target()?.threads.hold_all() {
+        0 => "No isolate is running.".into(),
+        count => format!("Pausing {count} of the isolates. Continue resumes them together.").into(),
+    })
 }
 
 pub async fn devtools(call: Call) -> Result<Answer> {

@@ -58,6 +58,8 @@ pub struct Stopped {
     pub reason: StopReason,
     pub thread_id: u64,
     pub all_threads_stopped: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub preserve_focus_hint: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub description: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -99,6 +99,9 @@ pub struct EvaluateArguments {
     #[serde(default)]
     pub context: String,
     pub format: Option<dapts::ValueFormat>,
+    pub source: Option<dapts::Source>,
+    pub line: Option<u32>,
+    pub column: Option<u32>,
 }
 
 /// That of `dapts` refuses a negative offset.

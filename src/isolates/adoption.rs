@@ -44,8 +44,9 @@ impl Threads {
         };
         let Some(thread) = thread else { return };
         // Editors ask for the names again only when they hear of a thread or a stop.
-        if *thread.name.borrow() != isolate.name && !isolate.name.is_empty() {
-            thread.name.replace(isolate.name.clone());
+        if *thread.isolate_name.borrow() != isolate.name && !isolate.name.is_empty() {
+            thread.isolate_name.replace(isolate.name.clone());
+            thread.name.replace(self.distinct_name(&isolate.name, thread.id));
             self.services.editor.invalidate("threads");
         }
         match event.kind {
@@ -60,6 +61,12 @@ impl Threads {
         self.detach.set();
         let _ = self.discover().await;
         join_all(self.all().iter().map(|thread| thread.inbox.closed())).await;
+    }
+
+    fn distinct_name(&self, name: &str, id: u64) -> String {
+        let is_taken =
+            self.list.borrow().values().any(|it| it.id != id && *it.name.borrow() == name);
+        if is_taken { format!("{name} #{id}") } else { name.to_owned() }
     }
 
     fn adopt(self: &Rc<Self>, isolate: &IsolateRef) -> Option<Rc<Thread>> {
@@ -83,7 +90,11 @@ impl Threads {
         self.services.last_thread_id.set(self.services.last_thread_id.get() + 1);
         let thread = Rc::new(Thread {
             id: self.services.last_thread_id.get(),
-            name: RefCell::new(isolate.name.clone()),
+            name: RefCell::new(
+                self.distinct_name(&isolate.name, self.services.last_thread_id.get()),
+            ),
+            isolate_name: RefCell::new(isolate.name.clone()),
+            is_held: Cell::default(),
             while_running: Stop::none(program.clone()),
             program,
             stop: RefCell::default(),

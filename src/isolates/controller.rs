@@ -5,12 +5,14 @@ use std::time::Duration;
 
 use tokio::sync::mpsc;
 
+use super::async_calls::landing_places;
+use super::escort::Escorts;
 use super::exit_hook::ExitHook;
 use super::services::Services;
 use super::stepping::{Goal, Here, Stepper};
 use super::thread::{Command, Thread};
 use super::threads::Threads;
-use crate::breakpoints::Placed;
+use crate::breakpoints::{Errand, Placed, ShownExceptions};
 use crate::dap::{ContinueResponse, dart, events};
 use crate::error::{Result, bail};
 use crate::panics;
@@ -23,7 +25,7 @@ pub const DETACH_GRACE: Duration = Duration::from_millis(300);
 
 pub(super) enum State {
     Running { stepper: Option<Stepper>, wants_pause: bool },
-    Stopped { stop: Rc<Stop>, pause: Box<Event> },
+    Stopped { stop: Rc<Stop>, pause: Rc<Event> },
 }
 
 pub(super) struct Controller {
@@ -32,6 +34,8 @@ pub(super) struct Controller {
     pub commands: mpsc::UnboundedReceiver<Command>,
     pub state: State,
     pub placed: Placed,
+    pub escorts: Escorts,
+    pub shown_exceptions: ShownExceptions,
     pub exit_hook: Option<ExitHook>,
     /// The session's first isolate, or one that was there when it attached.
     pub may_stop_on_entry: bool,
@@ -65,6 +69,8 @@ impl Controller {
             may_stop_on_entry: is_first
                 || (services.policy.was_running && !services.configured.is_set()),
             state: State::Running { stepper: None, wants_pause: false },
+            escorts: Escorts::default(),
+            shown_exceptions: ShownExceptions::default(),
             exit_hook: None,
             paused_on_exit_before: false,
             has_started: false,
@@ -116,6 +122,10 @@ impl Controller {
                     }
                     command => command,
                 },
+                () = self.escorts.overdue() => {
+                    drop(self.thread.program.isolate.command(rpc::Pause {}));
+                    continue;
+                }
             };
             if let Err(bug) = panics::caught(self.obey(command)).await {
                 self.services().editor.say(bug);
@@ -237,6 +247,7 @@ impl Controller {
                 ExitHook::set(&program, services.observer.has_work_at_exit()).await.ok().flatten();
         }
         self.placed.reconcile().await;
+        self.escorts.retain(|wanted| self.placed.has(wanted));
         Ok(())
     }
 
@@ -250,21 +261,53 @@ impl Controller {
             // A second click on Continue asks for what is already so.
             return goal.map_or(Ok(()), |_| self.thread.stopped().map(drop));
         };
-        let mut stepper =
-            goal.map(|goal| Stepper::new(goal, self.services().breakpoints.may_pause_unseen()));
+        let approached = self.placed.approached();
+        let may_pause_unseen =
+            self.services().breakpoints.may_pause_unseen() || !approached.is_empty();
+        let mut stepper = goal.map(|goal| Stepper::new(goal, may_pause_unseen));
         let mut step = None;
         if let Some(stepper) = stepper.as_mut().filter(|_| pause.kind != EventKind::PauseExit) {
             self.open_libraries().await?;
             step = stepper.begin(&Here::at(stop, pause), self.services().settings.get()).await;
         }
+        let (stop, pause) = (stop.clone(), pause.clone());
+        let (stop, pause) = (&stop, &pause);
+        self.spread_net(stop, step).await;
+        self.escorts.join(stop, approached).await;
+        let merged = self.with_escorts(stop, pause, step).await;
         if self.thread.program.isolate.is_stuck() {
             self.services().editor.say(
                 "The isolate is still busy with an evaluation, and goes on only when that returns.",
             );
         }
-        self.resume(step).await?;
+        self.resume(merged).await?;
         self.leave_stop(stepper.filter(|_| step.is_some()));
         Ok(())
+    }
+
+    /// Catches a step that would otherwise run past the code that awaits it.
+    pub async fn spread_net(&mut self, stop: &Stop, step: Option<Step>) {
+        let Some(step) = step.filter(|_| stop.is_paused()) else { return };
+        for (script, position) in landing_places(stop, step).await {
+            self.placed.add_temporary(Errand::EndsStep, &script, position).await;
+        }
+    }
+
+    /// The step that serves the escorts too.
+    pub async fn with_escorts(
+        &mut self,
+        stop: &Stop,
+        pause: &Event,
+        step: Option<Step>,
+    ) -> Option<Step> {
+        let merged = self.escorts.merge(stop, pause, step).await;
+        self.placed.remove_temporary(Errand::CatchesEscort);
+        if let Some((script, positions)) = self.escorts.stranded(stop).await {
+            for position in positions {
+                self.placed.add_temporary(Errand::CatchesEscort, &script, position).await;
+            }
+        }
+        merged
     }
 
     /// That another client has got there first is no failure.
@@ -315,6 +358,7 @@ impl Controller {
     pub fn leave_stop(&mut self, stepper: Option<Stepper>) {
         self.state = State::Running { stepper, wants_pause: false };
         if let Some(stop) = self.thread.stop.take() {
+            self.thread.is_held.set(false);
             stop.ended.cancel();
             stop.program.isolate.is_stopped.set(false);
             self.services().inspector.drop_ended();

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use crate::error::Result;
 use crate::sources::{Opened, Program, debuggable};
+use crate::syntax::Source;
 use crate::vm::rpc;
 
 pub struct ExitHook {
@@ -22,7 +23,7 @@ impl ExitHook {
                 .user_scripts(&program.locator)
                 .map(|script| program.locator.path(&script.uri));
             let mut texts = files.map(|path| std::fs::read_to_string(path?).ok());
-            texts.any(|text| text.is_none_or(|text| text.contains("dart:developer")))
+            texts.any(|text| text.is_none_or(|text| imports_developer(&text)))
         };
         let Some(io) = catalog.library("dart:io").filter(|_| has_work_at_exit || may_log()) else {
             return Ok(None);
@@ -36,4 +37,10 @@ impl ExitHook {
             program.isolate.call(rpc::AddBreakpointAtEntry { function_id: &exit.id }).await?;
         Ok(Some(ExitHook { _library, breakpoint_id: breakpoint.id }))
     }
+}
+
+fn imports_developer(text: &str) -> bool {
+    const URI: &str = "dart:developer";
+    text.contains(URI)
+        && Source::of_text(text).is_none_or(|it| it.imports().iter().any(|uri| uri == URI))
 }

@@ -1,8 +1,9 @@
 //! Isolates as threads: their run state, and stepping.
 
 mod adoption;
-mod async_source;
+mod async_calls;
 mod controller;
+mod escort;
 mod exit_hook;
 mod pauses;
 mod release;

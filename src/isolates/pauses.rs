@@ -7,7 +7,8 @@ use futures_util::future::join_all;
 
 use super::controller::{Controller, State};
 use super::stepping::{Goal, Here, Move, Stepper};
-use crate::breakpoints::{Place, Verdict, judge};
+use super::thread::Thread;
+use crate::breakpoints::{Errand, Met, Place, Verdict, judge};
 use crate::dap::events::{StopReason, Stopped};
 use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::{Error, Result};
@@ -30,6 +31,13 @@ fn show(reason: StopReason) -> Outcome {
     Outcome::Show(Stopped { reason, ..Stopped::default() })
 }
 
+fn pass_interruption(stepper: Option<&mut Stepper>) -> Outcome {
+    match stepper.map(Stepper::pass_interruption) {
+        Some(Move::Resume(step)) => Outcome::Resume(step),
+        _ => Outcome::Resume(None),
+    }
+}
+
 impl Controller {
     pub(super) async fn paused(&mut self, pause: Box<Event>) -> Result<()> {
         let (mut stepper, wants_pause) = match &mut self.state {
@@ -41,12 +49,34 @@ impl Controller {
             }
         };
         let stop = Stop::at(self.thread.program.clone(), &pause);
+        let (anchored, mut hits): (Vec<_>, Vec<_>) =
+            self.placed.met_by(&pause).into_iter().partition(|met| met.approach.is_some());
+        let escorted = self.escorts.observe(&stop, &pause, &self.placed, anchored).await;
+        hits.extend(escorted.hits.into_iter().filter(|met| self.placed.has(&met.wanted)));
+        for (wanted, why) in escorted.given_up {
+            self.placed.give_up_approach(&wanted).await;
+            self.services().editor.say(format!(
+                "The VM cannot break on a breakpoint's line, so the adapter was stepping to it, but \
+                 {why}. It is unverified now, and may be passed. Move it to a plain statement nearby."
+            ));
+        }
         let outcome = match pause.kind {
             EventKind::PauseStart => self.at_start(&mut stepper).await,
             EventKind::PauseExit => self.at_exit().await,
             EventKind::PausePostRequest => self.after_reload(stepper.as_mut()).await,
             EventKind::PauseException => self.at_exception(&stop, stepper.as_mut()).await,
-            EventKind::PauseBreakpoint => self.at_breakpoint(&stop, &pause, &mut stepper).await,
+            EventKind::PauseBreakpoint => {
+                let is_stray = escorted.is_stray && stepper.is_none() && !self.has_abandoned_step;
+                self.at_breakpoint(
+                    &stop,
+                    &pause,
+                    hits,
+                    escorted.is_theirs || is_stray,
+                    &mut stepper,
+                )
+                .await
+            }
+            _ if escorted.is_theirs => pass_interruption(stepper.as_mut()),
             _ => show(StopReason::Pause),
         };
         // The VM takes a `pause` that arrives during an unseen pause as already done.
@@ -65,8 +95,14 @@ impl Controller {
         }
         self.state = State::Running { stepper, wants_pause };
         let resumed = match outcome {
-            Outcome::Resume(step) => self.resume(step).await,
-            Outcome::Release => self.release().await,
+            Outcome::Resume(step) => {
+                let step = self.with_escorts(&stop, &pause, step).await;
+                self.resume(step).await
+            }
+            Outcome::Release => match self.with_escorts(&stop, &pause, None).await {
+                None => self.release().await,
+                step => self.resume(step).await,
+            },
             _ => Ok(()),
         };
         // An isolate that the VM would not resume must not look as if it ran.
@@ -78,17 +114,30 @@ impl Controller {
     }
 
     async fn present(&mut self, stop: Rc<Stop>, pause: Box<Event>, reason: Stopped) {
+        self.placed.remove_temporary(Errand::EndsStep);
+        let stops_all = self.services().settings.get().stop_all_isolates
+            && matches!(
+                reason.reason,
+                StopReason::Breakpoint | StopReason::FunctionBreakpoint | StopReason::Exception
+            );
         self.services().observer.stopped(&self.thread);
         self.services().output.flush().await;
+        self.thread.is_held.set(self.thread.is_held.get() && reason.reason == StopReason::Pause);
         self.thread.stop.replace(Some(stop.clone()));
         stop.program.isolate.is_stopped.set(true);
-        self.state = State::Stopped { stop, pause };
+        self.state = State::Stopped { stop, pause: pause.into() };
+        let is_other_stopped = |it: &Rc<Thread>| it.id != self.thread.id && it.stop().is_some();
         let all_threads_stopped = self.threads.are_all_stopped();
         self.services().editor.send(Stopped {
             thread_id: self.thread.id,
             all_threads_stopped,
+            preserve_focus_hint: self.thread.is_held.get()
+                && self.threads.all().iter().any(is_other_stopped),
             ..reason
         });
+        if stops_all {
+            self.threads.hold_all();
+        }
     }
 
     async fn release(&self) -> Result<()> {
@@ -175,14 +224,15 @@ impl Controller {
         let Some(exception) = Node::exception(stop) else { return show(StopReason::Exception) };
         let filters = self.services().breakpoints.exceptions.borrow().clone();
         let (program, value) = (&stop.program, exception.value());
-        let is_skipped = !filters.stops_at(program, &value).await;
+        if self.shown_exceptions.is_repeat(stop, &value).await {
+            return pass_interruption(stepper);
+        }
+        let is_skipped = !filters.stops_at(stop, &value).await;
         self.owes_exception_stop = is_skipped && filters.wants_if_unhandled(program, &value).await;
         if is_skipped {
-            return match stepper.map(Stepper::pass_interruption) {
-                Some(Move::Resume(step)) => Outcome::Resume(step),
-                _ => Outcome::Resume(None),
-            };
+            return pass_interruption(stepper);
         }
+        self.shown_exceptions.add(&value);
         let text = Some(preview(&exception, Format::default(), false).await);
         Outcome::Show(Stopped { reason: StopReason::Exception, text, ..Stopped::default() })
     }
@@ -191,6 +241,8 @@ impl Controller {
         &mut self,
         stop: &Rc<Stop>,
         pause: &Event,
+        hit: Vec<Met>,
+        is_escorts: bool,
         stepper: &mut Option<Stepper>,
     ) -> Outcome {
         let (here, settings) = (Here::at(stop, pause), self.services().settings.get());
@@ -207,7 +259,7 @@ impl Controller {
             );
             *stepper = None;
         }
-        let hit = self.placed.hit_by(pause);
+
         let is_ours = |id: &str| is_hook(id) || self.placed.knows(id);
         if hit.is_empty() && !pause.pause_breakpoints.iter().all(|hit| is_ours(&hit.id)) {
             let description = Some("Paused on another debugger's breakpoint".to_owned());
@@ -218,8 +270,12 @@ impl Controller {
             });
         }
 
-        let mut verdict = judge(stop, hit).await;
-        self.print(&verdict, pause).await;
+        let line = pause.top_frame.as_ref().and_then(|frame| frame.location.as_ref()?.line);
+        let mut starts =
+            hit.iter().map(|met| met.start.filter(|start| Some(start.line.into()) < line));
+        stop.shown_at.set(starts.next().flatten().filter(|_| starts.all(|start| start.is_some())));
+        let mut verdict = judge(stop, hit.into_iter().map(|met| met.wanted).collect()).await;
+        self.print(&verdict, stop).await;
         if let Some(stepper) = stepper {
             // A step should leave its line, even if the line's breakpoint is on a later part of it.
             if stepper.is_on_first_line(&here).await {
@@ -245,7 +301,8 @@ impl Controller {
             });
         }
 
-        let is_breakpoint = !pause.pause_breakpoints.is_empty();
+        stop.shown_at.take();
+        let is_breakpoint = is_escorts || !pause.pause_breakpoints.is_empty();
         let Some(stepper) = stepper else {
             return match is_breakpoint {
                 true => Outcome::Resume(None),
@@ -258,25 +315,30 @@ impl Controller {
             };
         };
         let next = match is_breakpoint {
+            true if self.placed.ends_step(pause) => Move::Arrived,
             true => stepper.pass_breakpoint(&here, settings).await,
             false => stepper.advance(&here, settings).await,
         };
         match (next, stepper.goal()) {
-            (Move::Resume(step), _) => Outcome::Resume(step),
+            (Move::Resume(step), _) => {
+                if stepper.take_departure() {
+                    self.spread_net(stop, step).await;
+                }
+                Outcome::Resume(step)
+            }
             (Move::Arrived, Goal::Entry) => show(StopReason::Entry),
             (Move::Arrived, Goal::Reentry) => show(StopReason::Restart),
             (Move::Arrived, _) => show(StopReason::Step),
         }
     }
 
-    async fn print(&self, verdict: &Verdict, pause: &Event) {
+    async fn print(&self, verdict: &Verdict, stop: &Stop) {
         if verdict.logs.is_empty() && verdict.complaints.is_empty() {
             return;
         }
-        let services = self.services();
-        let location =
-            pause.top_frame.as_ref().and_then(|frame| frame.location.clone()).unwrap_or_default();
-        let position = self.thread.program.position(&location).await;
+        let (services, frame) = (self.services(), stop.frame(0).await.unwrap_or_default());
+        let location = frame.location.clone().unwrap_or_default();
+        let position = stop.program.shown(&frame, stop.shown_at.get()).await.map(|it| it.position);
         services.output.flush().await;
         for line in verdict.logs.iter().chain(&verdict.complaints) {
             services.editor.has_room().await;

@@ -17,9 +17,15 @@ impl Controller {
         let mode =
             isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before || holds_at_exit);
         let undone = async { tokio::join!(mode, removals, libraries) };
-        let shown = if let State::Stopped { pause, .. } = &self.state { Some(pause) } else { None };
+        let shown =
+            if let State::Stopped { pause, .. } = &self.state { Some(&**pause) } else { None };
         if holds_at_exit
-            && self.held.iter().chain(shown).any(|pause| pause.kind == EventKind::PauseExit)
+            && self
+                .held
+                .iter()
+                .map(|held| &**held)
+                .chain(shown)
+                .any(|pause| pause.kind == EventKind::PauseExit)
         {
             return drop(undone.await);
         }
@@ -30,8 +36,13 @@ impl Controller {
             ),
             State::Stopped { .. } => (false, false),
         };
-        let is_awaiting = is_awaiting || self.has_abandoned_step;
-        if self.thread.is_ready.get() && self.thread.stop().is_none() && !will_pause && !is_awaiting
+        let will_pause = will_pause || self.escorts.is_stepping();
+        let awaiting =
+            self.escorts.count_suspended().max(usize::from(is_awaiting || self.has_abandoned_step));
+        if self.thread.is_ready.get()
+            && self.thread.stop().is_none()
+            && !will_pause
+            && awaiting == 0
         {
             // A blocked isolate finds all of these when it wakes, so it need not be waited for.
             let _ = tokio::time::timeout(DETACH_GRACE, async {
@@ -56,7 +67,7 @@ impl Controller {
             let _ = resume_for_good(isolate).await;
         }
         // Nothing calls off a step across an `await`, so its pause has to be waited for.
-        if is_awaiting {
+        for _ in 0..awaiting {
             self.await_event(|kind| kind == EventKind::PauseBreakpoint).await;
             let _ = resume_for_good(isolate).await;
         }

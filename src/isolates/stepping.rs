@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::async_source::{arguments, leaving_step};
+use super::async_calls::{arguments, leaving_step};
 use crate::config::Settings;
 use crate::sources::debuggable::is_steppable;
 use crate::sources::{Origin, Program};
 use crate::stack::{self, Stop};
-use crate::vm::{Event, Frame, Step};
+use crate::vm::{Event, Frame, Stack, Step};
 
 /// How far `stepIn` follows hidden code, in the hope that it calls back into the user's.
 const PATIENCE_IN_HIDDEN_CODE: u32 = 200;
@@ -22,6 +22,8 @@ pub struct Stepper {
     needs_depth: bool,
     phase: Phase,
     hidden_steps: u32,
+    /// Its latest step leaves an async function.
+    is_departing: bool,
     /// Those of the call that awaits.
     arguments: Vec<String>,
 }
@@ -87,6 +89,7 @@ impl Stepper {
             needs_depth,
             phase: Phase::Stepping,
             hidden_steps: 0,
+            is_departing: false,
             arguments: Vec::new(),
         }
     }
@@ -98,6 +101,10 @@ impl Stepper {
 
     pub fn goal(&self) -> Goal {
         self.goal
+    }
+
+    pub fn take_departure(&mut self) -> bool {
+        std::mem::take(&mut self.is_departing)
     }
 
     pub fn is_awaiting(&self) -> bool {
@@ -147,7 +154,7 @@ impl Stepper {
             if from.is_some_and(|from| frames.frames.len() >= from) {
                 return Move::Arrived;
             }
-            if self.is_too_deep(&frames.frames) {
+            if self.is_too_deep(&frames) {
                 self.phase = Phase::Climbing { from: Some(frames.frames.len()) };
                 return Move::Resume(Some(Step::Out));
             }
@@ -210,7 +217,8 @@ impl Stepper {
             Goal::Caller => Step::Out,
             Goal::Entry | Goal::Reentry => Step::Into,
         };
-        if here.is_at_suspension && step != Step::Out {
+        let leaving = leaving_step(&here.stop.program, frame, here.is_at_suspension).await;
+        if here.is_at_suspension && step != Step::Out && leaving != Some(Step::Out) {
             self.phase = Phase::Awaiting;
             self.arguments = arguments(&here.stop.program, frame).await;
             return Step::OverAsyncSuspension;
@@ -219,13 +227,23 @@ impl Stepper {
             self.depth = depth(here.stop).await;
         }
         // From the end of an async function, `Over` runs past whoever awaits it.
-        match step {
-            Step::Over => leaving_step(&here.stop.program, frame).await.unwrap_or(step),
-            _ => step,
-        }
+        let word = here.stop.program.site(frame).await.map(|site| site.word()).unwrap_or_default();
+        let calls_nothing =
+            here.is_at_suspension || matches!(&*word, "" | "return" | "throw" | "rethrow");
+        let leaving =
+            leaving.filter(|_| step == Step::Over || (step == Step::Into && calls_nothing));
+        self.is_departing = leaving.is_some();
+        leaving.unwrap_or(step)
     }
 
-    fn is_too_deep(&self, frames: &[Frame]) -> bool {
+    fn is_too_deep(&self, stack: &Stack) -> bool {
+        let frames = &stack.frames;
+        if !frames.iter().any(|frame| self.starts_in(frame)) {
+            // The function has ended, or it awaits the one that now runs.
+            let mut awaiting = stack.async_causal_frames.iter().flatten();
+            return self.goal != Goal::NextLine(Step::Into)
+                && awaiting.any(|frame| self.starts_in(frame));
+        }
         match (self.goal, self.depth) {
             (Goal::Caller, Some(start)) => frames.len() >= start,
             (_, Some(start)) => frames.len() > start,
@@ -239,11 +257,7 @@ impl Stepper {
     }
 
     fn starts_in(&self, frame: &Frame) -> bool {
-        frame
-            .function
-            .as_ref()
-            .zip(self.start.as_ref())
-            .is_some_and(|(function, start)| function.id == start.function)
+        self.start.as_ref().is_some_and(|start| frame.function_key() == start.function)
     }
 
     /// A library that is debuggable only for a breakpoint's sake is still not stepped into, but a
@@ -268,8 +282,8 @@ fn token(frame: &Frame) -> i64 {
 async fn spot(program: &Program, frame: &Frame) -> Spot {
     let location = frame.location.clone().unwrap_or_default();
     Spot {
-        function: frame.function.as_ref().map(|function| function.id.clone()).unwrap_or_default(),
-        line: program.position(&location).await.map(|position| position.line),
+        function: frame.function_key(),
+        line: program.running_position(frame).await.map(|position| position.line),
         script: location.script.uri,
     }
 }

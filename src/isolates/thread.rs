@@ -34,7 +34,11 @@ pub enum Command {
 
 pub struct Thread {
     pub id: u64,
+    /// No other thread has it.
     pub name: RefCell<String>,
+    pub(super) isolate_name: RefCell<String>,
+    /// It was paused along with the others, and goes on with them.
+    pub is_held: Cell<bool>,
     pub program: Rc<Program>,
     /// For evaluations while the isolate runs. It ends with the isolate.
     pub while_running: Rc<Stop>,

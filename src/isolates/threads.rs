@@ -90,6 +90,16 @@ impl Threads {
         self.list.borrow().values().all(|thread| thread.stop.borrow().is_some())
     }
 
+    /// Pauses each isolate that runs, and says how many those are.
+    pub fn hold_all(&self) -> usize {
+        let running: Vec<_> = self.ready().into_iter().filter(|it| it.stop().is_none()).collect();
+        for thread in &running {
+            thread.is_held.set(true);
+            thread.send(Command::Pause);
+        }
+        running.len()
+    }
+
     pub fn forget_values(&self) {
         self.all().iter().filter_map(|thread| thread.stop()).for_each(|stop| stop.forget_values());
     }

@@ -3,16 +3,20 @@
 use std::path::{Path, PathBuf};
 
 use super::context::Context;
+use super::environment::{Environment, environment};
 use super::sdk;
 use crate::config::Config;
 use crate::error::{Result, bail};
 use crate::os::Os;
+use crate::sources::pubspec::Pubspec;
 use crate::sources::{PackageConfig, paths};
+use crate::syntax::Source;
 
 pub struct Invocation {
     pub tool: PathBuf,
     pub program: PathBuf,
     pub cwd: PathBuf,
+    pub environment: Environment,
     /// Only `dart run` runs build hooks, without which native assets are missing or stale.
     pub runs_hooks: bool,
 }
@@ -74,7 +78,7 @@ impl Invocation {
                  Set `cwd` to the package's folder.",
             );
         }
-        Ok(Invocation { tool, program, cwd, runs_hooks })
+        Ok(Invocation { tool, program, cwd, runs_hooks, environment: environment(context)? })
     }
 
     pub fn arguments(&self, context: &Context, route: Route) -> Result<Vec<String>> {
@@ -99,6 +103,7 @@ impl Invocation {
         }
         let replaced = config.custom_tool.as_ref().map_or(0, |_| config.custom_tool_replaces_args);
         let mut arguments: Vec<_> = slots.into_iter().skip(replaced).flatten().collect();
+        arguments.extend(config.enable_asserts.then(|| "--enable-asserts".to_owned()));
         arguments.extend(config.tool_args.iter().cloned());
         let is_run = self.runs_hooks && !has_own_command && replaced == 0;
         arguments.extend(is_run.then(|| "run".to_owned()));
@@ -140,16 +145,11 @@ pub fn service_flags(context: &Context) -> Result<[Vec<String>; 4]> {
 
 /// A Flutter package can also hold plain programs, in `bin` or `tool`.
 fn is_flutter_app(program: &Path) -> bool {
-    let has_line = |file: &Path, is_it: &dyn Fn(&str) -> bool| {
-        std::fs::read_to_string(file).is_ok_and(|text| text.lines().map(str::trim).any(is_it))
-    };
-    let imports_flutter = |line: &str| {
-        line.starts_with("import ")
-            && line.get(8..).is_some_and(|uri| uri.starts_with("package:flutter/"))
-    };
-    let package = program.parent().filter(|folder| folder.ends_with("lib")).and_then(Path::parent);
-    has_line(program, &imports_flutter)
-        || package.is_some_and(|package| {
-            has_line(&package.join("pubspec.yaml"), &|line| line == "sdk: flutter")
+    const FLUTTER: &str = "package:flutter/";
+    let source = std::fs::read_to_string(program).ok().filter(|text| text.contains(FLUTTER));
+    let imports = source.and_then(|text| Source::of_text(&text)).map(|source| source.imports());
+    imports.iter().flatten().any(|uri| uri.starts_with(FLUTTER))
+        || Pubspec::above(program).is_some_and(|pubspec| {
+            program.parent() == Some(&pubspec.folder.join("lib")) && pubspec.needs_flutter()
         })
 }

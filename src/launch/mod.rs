@@ -8,6 +8,7 @@ mod context;
 mod control;
 mod dart;
 mod devtools;
+pub mod environment;
 mod launcher;
 mod process;
 mod sdk;

@@ -66,7 +66,7 @@ impl Process {
     ) -> Result<Rc<Process>> {
         let mut command = Command::new(&invocation.tool);
         command.args(arguments).current_dir(&invocation.cwd);
-        for (name, value) in &config.env {
+        for (name, value) in &invocation.environment {
             match value {
                 Some(value) => command.env(name, value),
                 None => command.env_remove(name),

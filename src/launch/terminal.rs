@@ -70,7 +70,7 @@ async fn open(context: &Context, invocation: &Invocation) -> Result<()> {
         title: Some(config.name.as_deref().unwrap_or("Dart").to_owned()),
         cwd: invocation.cwd.to_string_lossy().into_owned(),
         args,
-        env: Some(serde_json::json!(config.env)),
+        env: Some(serde_json::json!(invocation.environment)),
         args_can_be_interpreted_by_shell: None,
     };
     context.editor.request::<RunInTerminal>(request).await.map(drop).map_err(|cause| {

@@ -1,12 +1,13 @@
 //! The libraries and scripts that an isolate has loaded.
 
 use std::cell::OnceCell;
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use futures_util::future::try_join_all;
 
+use super::extension_types::ExtensionTypes;
 use super::package_config::PackageConfig;
-use super::{Locator, Origin, SourceKey, is_name_char};
+use super::{Locator, Origin, SourceKey};
 use crate::vm::{self, Isolate, Library, LibraryRef, ScriptRef, rpc};
 
 pub struct Catalog {
@@ -16,8 +17,7 @@ pub struct Catalog {
     /// The service extensions that the isolate had when this was read.
     pub extensions: Vec<String>,
     by_key: HashMap<SourceKey, Vec<usize>>,
-    /// The words in extension types. `None` if some source cannot be read.
-    extension_types: OnceCell<Option<HashSet<Box<str>>>>,
+    extension_types: OnceCell<ExtensionTypes>,
 }
 
 impl Catalog {
@@ -65,28 +65,21 @@ impl Catalog {
         self.scripts.iter().filter(|script| locator.origin(&script.uri) == Origin::User)
     }
 
-    /// Whether some extension type might declare `member`. Such types leave no trace at run
-    /// time, so a value's class alone does not tell what `.member` means.
-    pub fn may_redefine(&self, locator: &Locator, member: &str) -> bool {
-        let words = self.extension_types.get_or_init(|| {
-            let mut words = HashSet::new();
-            for script in self.scripts.iter().filter(|s| locator.origin(&s.uri) != Origin::Sdk) {
-                let bytes = std::fs::read(locator.path(&script.uri)?).ok()?;
-                if let Some(text) = extension_types(&String::from_utf8_lossy(&bytes)) {
-                    words.extend(text.split(|c| !is_name_char(c)).map(Box::from));
-                }
-            }
-            Some(words)
-        });
-        words.as_ref().is_none_or(|words| words.contains(member))
+    /// The first call starts the search for them.
+    pub fn extension_types(&self, locator: &Locator) -> &ExtensionTypes {
+        self.extension_types.get_or_init(|| {
+            let scripts = self.scripts.iter().filter(|s| locator.origin(&s.uri) != Origin::Sdk);
+            ExtensionTypes::search(scripts.map(|script| locator.path(&script.uri)).collect())
+        })
     }
-}
 
-/// All from the first such declaration on: more than needed, which is the safe side.
-fn extension_types(source: &str) -> Option<&str> {
-    let mut tails = source.match_indices("extension").map(|(at, word)| &source[at + word.len()..]);
-    tails
-        .find(|tail| tail.starts_with(char::is_whitespace) && tail.trim_start().starts_with("type"))
+    /// Whether a question about all of the program's files is answered at once.
+    pub fn is_small_or_searched(&self) -> bool {
+        const FEW: usize = 32;
+        self.extension_types.get().is_some_and(ExtensionTypes::is_ready)
+            || self.libraries.iter().filter(|library| !library.uri.starts_with("dart:")).count()
+                <= FEW
+    }
 }
 
 async fn resolve_uris(

@@ -7,6 +7,7 @@ use std::rc::Rc;
 
 use super::package_config::PackageConfig;
 use super::paths;
+use super::pubspec::Pubspec;
 use crate::dap::{Editor, Source, SourcePresentationHint};
 use crate::error::{Result, bail, error};
 use crate::os::Os;
@@ -90,12 +91,11 @@ impl Locator {
         self.project.borrow_mut().roots.push(comparable(&real(folder)));
     }
 
-    /// Counts the package that holds `program` as the user's, or else its folder.
+    /// Counts the package or workspace that holds `program` as the user's, or else its folder.
     pub fn add_program(&self, program: &Path) {
         self.project.borrow_mut().programs.push(program.to_owned());
-        let mut folders = program.ancestors().skip(1);
-        let package = folders.find(|folder| folder.join("pubspec.yaml").is_file());
-        if let Some(root) = package.or(program.parent()) {
+        let package = Pubspec::above(program).map(Pubspec::workspace_folder);
+        if let Some(root) = package.as_deref().or(program.parent()) {
             self.add_project_root(root);
         }
     }

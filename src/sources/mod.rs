@@ -2,14 +2,21 @@
 
 mod catalog;
 pub mod debuggable;
+mod edits;
+mod extension_types;
 mod locator;
+mod namespace;
 mod package_config;
 pub mod paths;
 mod program;
+pub mod pubspec;
+mod site;
 mod text;
 
 pub use catalog::Catalog;
 pub use locator::{Locator, Origin, SourceKey};
+pub use namespace::Declared;
 pub use package_config::PackageConfig;
 pub use program::{CodeCache, Opened, Program};
-pub use text::{Position, ScriptText, is_name_char};
+pub use site::Site;
+pub use text::{Position, ScriptText};

@@ -1,14 +1,18 @@
 //! An isolate's code, fetched once and forgotten at each reload.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::rc::{Rc, Weak};
 
 use tokio::sync::OnceCell;
 
+use super::namespace::Namespace;
 use super::{Catalog, Locator, Origin, Position, ScriptText};
 use crate::error::{Result, error};
+use crate::syntax::Span;
 use crate::vm::{self, Class, Feature, Frame, Isolate, Library, LibraryRef, Location, rpc};
+
+const MOST_RETIRED: usize = 32;
 
 pub struct Program {
     pub isolate: Isolate,
@@ -24,6 +28,9 @@ pub struct CodeCache {
     scripts: Memo<ScriptText, 32>,
     libraries: Memo<Library, 64>,
     classes: Memo<Class, 512>,
+    namespaces: Memo<Namespace, 2048>,
+    /// The texts from before reloads, oldest first, for the frames that still run them.
+    retired: RefCell<Vec<Rc<ScriptText>>>,
     /// The debuggable flags that the adapter has set, by library id. They survive a reload.
     pub flipped_libraries: RefCell<HashMap<String, bool>>,
     pub opened_libraries: RefCell<HashMap<String, Weak<Opened>>>,
@@ -54,9 +61,16 @@ impl Program {
     pub fn forget_code(&self) {
         self.cache.generation.set(self.generation() + 1);
         self.cache.catalog.take();
-        self.cache.scripts.0.take();
+        let mut retired = self.cache.retired.borrow_mut();
+        for text in self.cache.scripts.0.take().values().filter_map(|slot| slot.get()) {
+            retired.retain(|older| older.uri != text.uri || older.source != text.source);
+            retired.push(text.clone());
+        }
+        let excess = retired.len().saturating_sub(MOST_RETIRED);
+        retired.drain(..excess);
         self.cache.libraries.0.take();
         self.cache.classes.0.take();
+        self.cache.namespaces.0.take();
     }
 
     pub async fn catalog(&self) -> vm::Result<Rc<Catalog>> {
@@ -70,6 +84,31 @@ impl Program {
             .scripts
             .get(id, async { self.isolate.object(id).await.map(ScriptText::new) })
             .await
+    }
+
+    /// The newest first.
+    pub(super) fn retired_texts(&self, uri: &str) -> Vec<Rc<ScriptText>> {
+        self.cache.retired.borrow().iter().rev().filter(|text| text.uri == uri).cloned().collect()
+    }
+
+    /// Where the VM can stop within some code of a script.
+    pub async fn stops(&self, script_id: &str, code: Span) -> vm::Result<Rc<[usize]>> {
+        let text = self.script(script_id).await?;
+        if let Some(known) = text.stops.borrow().get(&code) {
+            return Ok(known.clone());
+        }
+        let report = self.isolate.call(rpc::GetSourceReport {
+            reports: &[rpc::Report::PossibleBreakpoints],
+            script_id,
+            token_pos: Some(code.start as i64),
+            end_token_pos: Some(code.end as i64),
+            force_compile: true,
+        });
+        let tokens = report.await?.ranges.into_iter().flat_map(|range| range.possible_breakpoints);
+        let sorted: BTreeSet<_> = tokens.filter_map(|token| usize::try_from(token).ok()).collect();
+        let stops: Rc<[usize]> = sorted.into_iter().collect();
+        text.stops.borrow_mut().insert(code, stops.clone());
+        Ok(stops)
     }
 
     pub async fn library(&self, id: &str) -> vm::Result<Rc<Library>> {
@@ -92,6 +131,11 @@ impl Program {
             self.isolate.object(id).await
         };
         self.cache.libraries.get(id, fetch).await
+    }
+
+    pub(super) async fn namespace(&self, library_id: &str) -> vm::Result<Rc<Namespace>> {
+        let fetch = async { Ok(Namespace::of(&*self.library(library_id).await?)) };
+        self.cache.namespaces.get(library_id, fetch).await
     }
 
     pub async fn class(&self, id: &str) -> vm::Result<Rc<Class>> {
@@ -154,11 +198,11 @@ impl Program {
 
     /// Whether an extension type might give `member` a meaning of its own.
     pub async fn may_redefine(&self, member: &str) -> bool {
-        self.isolate.vm.has(Feature::ExtensionTypes)
-            && self
-                .catalog()
-                .await
-                .map_or(true, |catalog| catalog.may_redefine(&self.locator, member))
+        match self.catalog().await {
+            _ if !self.isolate.vm.has(Feature::ExtensionTypes) => false,
+            Ok(catalog) => catalog.extension_types(&self.locator).may_declare(member).await,
+            Err(_) => true,
+        }
     }
 }
 

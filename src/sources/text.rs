@@ -1,5 +1,15 @@
-//! A script's text as the VM compiled it, and its table of token positions.
+//! A script's text as the VM compiled it, and what has been learnt about that text.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::path::Path;
+use std::rc::Rc;
+use std::time::SystemTime;
+
+use tokio::sync::OnceCell;
+
+use super::edits::Edits;
+use crate::syntax::{Source, Span};
 use crate::vm::{DartString, LibraryRef, Script};
 
 /// Both count from 1, and columns count UTF-16 units.
@@ -14,17 +24,28 @@ impl Position {
         let positive = |n: i64| u32::try_from(n).ok().filter(|&n| n > 0);
         Some(Position { line: positive(line)?, column: positive(column).unwrap_or(1) })
     }
-}
 
-pub fn is_name_char(c: char) -> bool {
-    c.is_ascii_alphanumeric() || c == '_' || c == '$'
+    pub fn of(source: &Source, offset: usize) -> Position {
+        Position { line: source.lines.line(offset), column: source.lines.column(offset) }
+    }
 }
 
 pub struct ScriptText {
+    pub uri: String,
     pub library: LibraryRef,
+    /// Token positions are offsets into this, on every VM since Dart 2.
     pub source: Option<DartString>,
     /// Sorted by token position.
     tokens: Vec<(i64, Position)>,
+    syntax: OnceCell<Option<Source>>,
+    /// The VM's possible breakpoints, by the code that they were asked for.
+    pub(super) stops: RefCell<HashMap<Span, Rc<[usize]>>>,
+    on_disk: RefCell<Option<Comparison>>,
+}
+
+struct Comparison {
+    stamp: (Option<SystemTime>, u64),
+    edits: Option<Rc<Edits>>,
 }
 
 impl ScriptText {
@@ -37,7 +58,20 @@ impl ScriptText {
             );
         }
         tokens.sort_unstable();
-        ScriptText { library: script.library, source: script.source, tokens }
+        let mut source = script.source.filter(|source| !source.0.is_empty());
+        // The VM gives the byte order mark, but does not count it.
+        if let Some(DartString(units)) = source.as_mut().filter(|source| source.0[0] == 0xFEFF) {
+            units.remove(0);
+        }
+        ScriptText {
+            uri: script.uri,
+            library: script.library,
+            source,
+            tokens,
+            syntax: OnceCell::new(),
+            stops: RefCell::default(),
+            on_disk: RefCell::default(),
+        }
     }
 
     /// Where the token is, or else the nearest one before it.
@@ -46,10 +80,37 @@ impl ScriptText {
         Some(self.tokens.get(after.checked_sub(1)?)?.1)
     }
 
-    /// The text between two token positions, which are offsets on every VM since Dart 2.
-    pub fn between(&self, start: i64, end: i64) -> Option<String> {
-        let units = &self.source.as_ref()?.0;
-        let end = usize::try_from(end).ok()?.min(units.len());
-        Some(String::from_utf16_lossy(units.get(usize::try_from(start).ok()?..end)?))
+    /// The name or keyword that starts at a token position.
+    pub fn word_at(&self, token: i64) -> String {
+        let units = self.source.as_ref().zip(usize::try_from(token).ok());
+        units.map(|(source, at)| crate::syntax::lexical::name_at(&source.0, at)).unwrap_or_default()
+    }
+
+    /// Parsed when it is first asked for.
+    pub async fn syntax(&self) -> Option<&Source> {
+        /// About 5 ms of parsing.
+        const LARGE: usize = 16 << 10;
+        let parse = async || match &self.source.as_ref()?.0 {
+            units if units.len() < LARGE => Source::parse(units),
+            units => {
+                let units = units.clone();
+                tokio::task::spawn_blocking(move || Source::parse(&units)).await.ok()?
+            }
+        };
+        self.syntax.get_or_init(parse).await.as_ref()
+    }
+
+    /// How the file has changed since this text was compiled, if it has.
+    pub(super) fn edits(&self, file: &Path) -> Option<Rc<Edits>> {
+        let (running, metadata) = (self.source.as_ref()?, file.metadata().ok()?);
+        let stamp = (metadata.modified().ok(), metadata.len());
+        let mut known = self.on_disk.borrow_mut();
+        if known.as_ref().is_none_or(|known| known.stamp != stamp) {
+            let bytes = std::fs::read(file).ok()?;
+            let saved = encoding_rs::UTF_8.decode(&bytes).0;
+            let edits = Edits::between(&running.to_string(), &saved).map(Rc::new);
+            *known = Some(Comparison { stamp, edits });
+        }
+        known.as_ref()?.edits.clone()
     }
 }

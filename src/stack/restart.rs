@@ -4,7 +4,7 @@
 //! of a closure and then crashes, so only calls that name their function are offered.
 
 use super::Row;
-use crate::sources::{Origin, Program, is_name_char};
+use crate::sources::{Origin, Program};
 use crate::vm::{Frame, Kind};
 
 pub async fn can_restart(program: &Program, callee: &Row<'_>, caller: &Row<'_>) -> bool {
@@ -23,12 +23,7 @@ async fn is_called_by_name(program: &Program, callee: &Frame, caller: &Frame) ->
     if program.locator.origin(&call.script.uri) == Origin::Sdk {
         return Some(false);
     }
-    let text = program
-        .script(&call.script.id)
-        .await
-        .ok()?
-        .between(call.token_pos, call.token_pos.saturating_add(80))?;
-    let written = text.split(|c| !is_name_char(c)).next()?;
+    let written = program.site(caller).await?.word();
     let is_its_name = function.name.trim_end_matches('=').split('.').any(|part| part == written);
     Some(is_its_name && !caller.vars.iter().any(|variable| variable.name == written))
 }

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use tokio_util::sync::CancellationToken;
 
 use crate::error::{Error, Result, error};
-use crate::sources::Program;
+use crate::sources::{Position, Program};
 use crate::vm::{self, Event, EventKind, Frame, Stack, Value, Variable};
 
 /// VS Code asks for 1 frame and then for 19 more. One further frame tells if the last can restart.
@@ -20,6 +20,8 @@ pub struct Stop {
     pub ended: CancellationToken,
     /// At a breakpoint or after a step, and so where the user meant to be.
     pub is_deliberate: bool,
+    /// The start of the statement whose breakpoint this is, where its first work is on a later line.
+    pub shown_at: Cell<Option<Position>>,
     is_paused: bool,
     top_frame: RefCell<Option<Rc<Frame>>>,
     stack: tokio::sync::Mutex<Option<Rc<Stack>>>,
@@ -35,6 +37,7 @@ impl Stop {
             is_paused: pause.kind.is_pause(),
             top_frame: RefCell::new(pause.top_frame.as_deref().cloned().map(Rc::new)),
             ended: CancellationToken::new(),
+            shown_at: Cell::default(),
             stack: Default::default(),
             is_stack_stale: Cell::default(),
             previews: RefCell::default(),

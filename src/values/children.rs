@@ -150,10 +150,13 @@ impl Lister<'_> {
         let getter_names = getters.iter().map(|(_, getter)| getter.name.as_str());
         node.bypass_extension_types(instance.fields.iter().map(|f| f.name()).chain(getter_names))
             .await;
+        let settings = self.inspector.settings.get();
+        let lists_getters = settings.show_getters || settings.evaluate_getters;
         let mut children = Vec::new();
         for index in 0..instance.fields.len() {
             let child = field_node(node, &instance, index, &ancestry, Some(&library.uri));
-            children.push((field_label(&instance, index, &ancestry), child));
+            children
+                .push((field_label(&instance, index, lists_getters.then_some(&ancestry)), child));
         }
         let target_access_path =
             node.path_to(".target", None).filter(|_| value.kind == Kind::WeakReference);
@@ -171,8 +174,7 @@ impl Lister<'_> {
             rows.insert(0, self.computed(Lazy::Contents { of: node.clone(), shape }, false).await);
         }
 
-        let settings = self.inspector.settings.get();
-        if settings.show_getters || settings.evaluate_getters {
+        if lists_getters {
             rows.extend(self.getters(node).await?);
         } else if value.kind != Kind::Record && !getters.is_empty() {
             rows.push(self.group("(getters)", Handle::Getters(node.clone())));
@@ -285,17 +287,21 @@ impl Lazy {
     }
 }
 
-/// A field that a subclass overrides, by a field or a getter, is named with its class.
+/// A field whose name another row has too is named with its class. `getters_of` is the ancestry
+/// whose getters are listed beside it.
 pub(super) fn field_label(
     instance: &crate::vm::Instance,
     index: usize,
-    ancestry: &[Rc<Class>],
+    getters_of: Option<&[Rc<Class>]>,
 ) -> String {
     let field = &instance.fields[index];
     let is_declared_again =
         instance.fields[index + 1..].iter().any(|later| later.name() == field.name());
-    let has_getter =
-        || members::getters(ancestry).iter().any(|(_, getter)| getter.name == field.name());
+    let has_getter = || {
+        members::getters(getters_of.unwrap_or_default())
+            .iter()
+            .any(|(_, getter)| getter.name == field.name())
+    };
     match &field.decl {
         Some(decl) if is_declared_again || has_getter() => {
             format!("{} ({})", decl.name, decl.owner.name)

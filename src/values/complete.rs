@@ -9,8 +9,8 @@ use super::evaluate::{Place, Scope};
 use super::members::is_visible;
 use crate::dap::CompletionItemType as Sort;
 use crate::error::Result;
-use crate::sources::is_name_char;
 use crate::stack::locals;
+use crate::syntax::{is_name_char, lexical};
 use crate::vm::{Class, Field, FunctionRef, Kind, Library, LibraryRef, Value};
 
 const KEYWORDS: [&str; 10] =
@@ -26,23 +26,13 @@ pub async fn complete<'a>(scope: &Scope, line: &'a str) -> Result<(&'a str, Name
     let before = line.trim_end_matches(is_name_char);
     let word = &line[before.len()..];
     let library = scope.own_library().await?;
-    let mut names = match before.strip_suffix('.') {
-        Some(before) => members(scope, &library, receiver(before.trim_end_matches('?'))).await?,
+    let mut names = match lexical::receiver(before) {
+        Some(receiver) => members(scope, &library, &receiver).await?,
         None => in_scope(scope, &library).await?,
     };
     let is_name = |name: &str| name.chars().all(is_name_char) && !COMPILERS_OWN.contains(&name);
     names.retain(|name, _| name.starts_with(word) && is_name(name));
     Ok((word, names))
-}
-
-/// The chain of names and indices at the end of `text`.
-fn receiver(text: &str) -> &str {
-    let mut depth = 0;
-    let before = text.trim_end_matches(|c| {
-        depth += i32::from(matches!(c, ']' | ')')) - i32::from(matches!(c, '[' | '('));
-        depth > 0 || (depth == 0 && (is_name_char(c) || ".![(".contains(c)))
-    });
-    &text[before.len()..]
 }
 
 async fn in_scope(scope: &Scope, library: &LibraryRef) -> Result<Names> {

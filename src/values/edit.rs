@@ -9,11 +9,12 @@ use super::handles::{Entry, Handle};
 use super::inspector::Inspector;
 use super::layout::Layout;
 use super::literal::Format;
-use super::members::{field_node, is_visible, plain_field, split_type_arguments};
+use super::members::{field_node, is_visible, plain_field};
 use super::node::{Node, Route, Slot};
 use super::simple_expression;
 use crate::dap::Variable;
 use crate::error::{Error, Result, bail, error};
+use crate::syntax::lexical;
 use crate::vm::{self, Field, Kind, Value};
 
 /// Names for the objects that an assignment is about, which no program is likely to use.
@@ -62,7 +63,7 @@ impl Inspector {
 
 /// On a line of its own, so that the compiler's messages quote nothing of ours.
 fn bracketed(text: &str) -> String {
-    format!("(\n{}\n)", text.trim().trim_end_matches(';'))
+    format!("(\n{}\n)", lexical::bare_expression(text))
 }
 
 /// Editors show a failed edit in a pop-up, where a stack would bury the reason.
@@ -96,7 +97,7 @@ async fn run_typed(
 
 /// The type of a list's elements or of a map's values.
 async fn element_type(collection: &Node) -> Option<String> {
-    split_type_arguments(collection.runtime_type().await).pop()
+    lexical::type_arguments(collection.runtime_type().await).pop()
 }
 
 async fn assign(entry: &Entry, name: &str, source: &str) -> Result<Rc<Node>> {
@@ -156,8 +157,12 @@ async fn read_back(scope: &Scope, route: Route) -> Result<Rc<Node>> {
 async fn set_field(scope: &Scope, object: &Rc<Node>, label: &str, source: &str) -> Result<Route> {
     let instance = object.fetch(0..1).await?;
     let ancestry = scope.stop.program.ancestry(&object.value().class.id).await?;
-    let found =
-        (0..instance.fields.len()).find(|&index| field_label(&instance, index, &ancestry) == label);
+    let is_it = |&index: &usize| {
+        [None, Some(&ancestry[..])]
+            .iter()
+            .any(|&beside| field_label(&instance, index, beside) == label)
+    };
+    let found = (0..instance.fields.len()).find(is_it);
     let Some((index, field)) =
         found.and_then(|index| Some((index, instance.fields[index].decl.as_ref()?)))
     else {

@@ -4,23 +4,23 @@ use std::rc::Rc;
 
 use super::fast_path::Interpreter;
 use super::node::{AccessPath, Node};
-use super::prelude::Prelude;
-use super::simple_expression::{self, EXCEPTION};
-use crate::error::{Error, Result, bail};
-use crate::sources::is_name_char;
+
+use super::simple_expression;
+use crate::error::{Result, bail};
+
 use crate::stack::{Stop, locals};
-use crate::vm::{self, Feature, Kind, LibraryRef, Target, Value};
+use crate::vm::{LibraryRef, Value};
 
 pub const LOCALS_ARE_READ_ONLY: &str = "the Dart VM cannot change a local variable: it would \
     report success and keep the old value. Fields, elements and top-level variables can be set.";
-
-const BOUND_EXCEPTION: &str = "dartDapException";
 
 /// Where names are looked up.
 #[derive(Clone)]
 pub struct Scope {
     pub stop: Rc<Stop>,
     pub place: Place,
+    /// The user has not asked for anything to run, so no variable is to be initialized.
+    pub is_only_looking: bool,
 }
 
 #[derive(Clone)]
@@ -31,11 +31,15 @@ pub enum Place {
 
 impl Scope {
     pub fn frame(stop: &Rc<Stop>, index: usize) -> Scope {
-        Scope { stop: stop.clone(), place: Place::Frame(index) }
+        Scope { stop: stop.clone(), place: Place::Frame(index), is_only_looking: false }
     }
 
     pub fn library(stop: &Rc<Stop>, library: LibraryRef) -> Scope {
-        Scope { stop: stop.clone(), place: Place::Library(library.into()) }
+        Scope { stop: stop.clone(), place: Place::Library(library.into()), is_only_looking: false }
+    }
+
+    pub fn only_looking(self) -> Scope {
+        Scope { is_only_looking: true, ..self }
     }
 
     /// The top frame, or the root library when there is none.
@@ -101,64 +105,7 @@ impl Scope {
 
     /// Has the VM compile and run it. `bound` gives extra names to object ids.
     pub async fn run(&self, expression: &str, bound: &[(&str, &str)]) -> Result<Value> {
-        let mut bound = bound.to_vec();
-        let exception_id =
-            match Node::exception(&self.stop).filter(|_| expression.contains(EXCEPTION)) {
-                Some(exception) => Some(exception.live_id().await?),
-                None => None,
-            };
-        bound.extend(exception_id.as_deref().map(|id| (BOUND_EXCEPTION, id)));
-        let (target, frame) = match &self.place {
-            Place::Frame(index) => (Target::Frame(*index), self.stop.frame(*index).await?),
-            Place::Library(library) => (Target::Object(&library.id), Rc::default()),
-        };
-        let isolate = &self.stop.program.isolate;
-        if !isolate.vm.has(Feature::EvaluationBesideLateLocals)
-            && let Some(name) = frame.vars.iter().find_map(|v| v.name.strip_suffix("#initializer"))
-        {
-            bail!(
-                "This Dart VM mixes up the locals beside `late {}`, so only simple expressions \
-                 work here. Dart 3.1 and later get it right.",
-                name.trim_start_matches('#')
-            );
-        }
-        let attempt = async |types_numbers| {
-            let mut prelude = Prelude::for_frame(&frame, expression, types_numbers);
-            if exception_id.is_some() {
-                // The VM refuses to bind a name that starts with `$`.
-                prelude.declare("dynamic", EXCEPTION, BOUND_EXCEPTION);
-            }
-            match isolate.evaluate(target, &prelude.around(expression), &bound).await {
-                Err(vm::Error::Compile(message)) => match prelude.assigned_local(&message) {
-                    Some(name) => bail!("`{name}` is unchanged, because {LOCALS_ARE_READ_ONLY}"),
-                    None => Err(vm::Error::Compile(message).into()),
-                },
-                outcome => {
-                    self.stop.forget_values();
-                    Ok(outcome?)
-                }
-            }
-        };
-        match attempt(false).await {
-            // The VM tells its compiler that an int is a `_Smi`, for which `i + 1` is only a `num`.
-            // Valid Dart such as `list[i + 1]` then fails, unless the locals get their real types.
-            Err(Error::Vm(vm::Error::Compile(message))) if message.contains("'num'") => {
-                attempt(true).await
-            }
-            outcome => outcome,
-        }
-    }
-
-    /// The top-level variable that `expression` starts with, if reading it would run its initializer.
-    pub async fn uninitialized_global<'a>(&self, expression: &'a str) -> Option<&'a str> {
-        let (name, program) = (expression.split(|c| !is_name_char(c)).next()?, &self.stop.program);
-        if self.names_hiding_globals().await.iter().any(|hiding| hiding == name) {
-            return None;
-        }
-        let library = program.library(&self.own_library().await.ok()?.id).await.ok()?;
-        let field = library.variables.iter().find(|field| field.name == name && !field.is_const)?;
-        let value = program.isolate.object::<vm::Field>(&field.id).await.ok()?.static_value?;
-        (value.kind == Kind::NotInitialized).then_some(name)
+        super::compiled::run(self, expression, bound).await
     }
 
     /// The locals and members that take precedence over top-level names here.

@@ -15,6 +15,7 @@ use super::members::{field_node, plain_field, type_arguments};
 use super::node::{AccessPath, Node, Route, Slot, shows_all_members};
 use super::simple_expression::{EXCEPTION, Expression};
 use crate::stack::{Stop, locals};
+use crate::syntax::Binding;
 use crate::vm::{ClassRef, DartString, Frame, Kind, Value, ValueType};
 
 pub struct Interpreter<'a> {
@@ -90,15 +91,30 @@ impl Interpreter<'_> {
             let variable = visible.iter().find(|variable| variable.name == name)?;
             variable.value.is_instance().then(|| Node::local(self.stop, self.frame_index, variable))
         };
+        if let Some(this) = local("#this").filter(|_| name == "this") {
+            return Some(this);
+        }
         if self.frame.vars.iter().any(|variable| variable.name == name) {
             return local(name);
         }
         // A top-level name would hide an inherited field, but not one that the class declares.
         let this = local("this")?;
+        // The VM lacks a constant, or an outer local that a closure does not use.
+        if self.is_written_as_local(name).await {
+            return None;
+        }
         let class =
             self.stop.program.class(&self.frame.function.as_ref()?.owner.class()?.id).await.ok()?;
         class.fields.iter().find(|field| field.name == name && !field.is_static)?;
         self.member(&this, name).await
+    }
+
+    async fn is_written_as_local(&self, name: &str) -> bool {
+        let Some(site) = self.stop.program.site(self.frame).await else { return false };
+        matches!(
+            site.syntax().await.and_then(|it| it.resolve(name, site.offset)),
+            Some(Binding::Local(_))
+        )
     }
 
     async fn member(&self, target: &Rc<Node>, name: &str) -> Option<Rc<Node>> {

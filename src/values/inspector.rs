@@ -11,8 +11,9 @@ use super::preview::preview;
 use super::typed_data;
 use crate::config::LiveSettings;
 use crate::dap::{self, Variable, VariablePresentationHint, VariablePresentationHintAttributes};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::stack::Stop;
+use crate::syntax::Snippet;
 use crate::vm::{Kind, Location, Value};
 
 pub struct Inspector {
@@ -24,6 +25,7 @@ pub struct Inspector {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     View,
+    Watch,
     Hover,
     Console,
     Clipboard,
@@ -121,12 +123,18 @@ impl Inspector {
     ) -> Result<Variable> {
         let (expression, mut format) = format.take_suffixes(text);
         format.no_quotes |= purpose == Purpose::Clipboard;
-        if purpose == Purpose::Hover
-            && let Some(name) = scope.uninitialized_global(expression).await
-        {
-            return Ok(text_row(String::new(), format!("<{name} is not initialized>"), 0));
+        if purpose == Purpose::Hover && Snippet::parse(expression).is_some_and(|it| it.assigns()) {
+            bail!("A hover changes nothing. Type this in the console.");
         }
-        let node = scope.evaluate(expression).await?;
+        let is_only_looking = matches!(purpose, Purpose::Hover | Purpose::Watch);
+        let node = match (Scope { is_only_looking, ..scope.clone() }).evaluate(expression).await {
+            // Editors show nothing for a hover that fails.
+            Err(Error::NoValue(reason)) if purpose == Purpose::Hover => {
+                let text = format!("<{}>", reason.replace('`', "").trim_end_matches('.'));
+                return Ok(text_row(String::new(), text, 0));
+            }
+            outcome => outcome?,
+        };
         let mut row = self.show(scope, format, &node).await;
         let kind = node.value().kind;
         if matches!(purpose, Purpose::Console | Purpose::Clipboard)

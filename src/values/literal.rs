@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use crate::dap::ValueFormat;
+use crate::syntax::lexical::bare_expression;
 
 /// How a value and its children are shown.
 #[derive(Debug, Default, Clone, Copy, PartialEq)]
@@ -20,7 +21,7 @@ impl From<Option<ValueFormat>> for Format {
 impl Format {
     /// Splits a trailing `;`, and then `,h`, `,d` and `,nq`, off an expression.
     pub fn take_suffixes(mut self, expression: &str) -> (&str, Format) {
-        let mut expression = expression.trim().trim_end_matches(';').trim_end();
+        let mut expression = bare_expression(expression);
         while let Some((rest, suffix)) = expression.rsplit_once(',') {
             match suffix {
                 "h" => self.hex = true,

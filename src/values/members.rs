@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::node::{Node, Slot};
+use crate::syntax::lexical;
 use crate::vm::{Class, Field, FunctionRef, Instance, Kind};
 
 /// The field that `.name` reads, unless a getter or a method overrides it.
@@ -79,17 +80,5 @@ pub async fn type_arguments(collection: &Node) -> Vec<String> {
             Some(Some(declared)) => declared,
             Some(None) => collection.runtime_type().await,
         };
-    split_type_arguments(written)
-}
-
-/// `K` and `List<V>`, of `Map<K, List<V>>`.
-pub fn split_type_arguments(written: &str) -> Vec<String> {
-    let inside =
-        written.split_once('<').and_then(|(_, rest)| rest.rsplit_once('>')).unwrap_or_default().0;
-    let mut depth = 0;
-    let arguments = inside.split(|c| {
-        depth += i32::from(matches!(c, '<' | '(')) - i32::from(matches!(c, '>' | ')'));
-        c == ',' && depth == 0
-    });
-    arguments.map(|argument| argument.trim().to_owned()).filter(|a| !a.is_empty()).collect()
+    lexical::type_arguments(written)
 }

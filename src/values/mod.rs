@@ -1,6 +1,7 @@
 //! Dart values as the editor shows them: previews, children, evaluation, editing, completion.
 
 mod children;
+mod compiled;
 mod complete;
 mod contents;
 mod edit;
@@ -8,9 +9,11 @@ mod elements;
 mod evaluate;
 mod fast_path;
 mod handles;
+mod initializers;
 mod inspector;
 mod layout;
 mod literal;
+mod meaning;
 mod members;
 mod node;
 mod prelude;
@@ -23,5 +26,6 @@ pub use evaluate::Scope;
 pub use handles::{Branch, Children, FrameHandle};
 pub use inspector::{Inspector, Purpose, failure_text};
 pub use literal::{Format, quoted};
+pub use meaning::means_another;
 pub use node::{Node, type_name};
 pub use preview::preview;

@@ -6,7 +6,8 @@ use std::rc::Rc;
 
 use crate::error::{Error, Result, bail, error};
 use crate::stack::{Stop, locals};
-use crate::vm::{self, Field, Instance, KeptId, Target, Value, rpc};
+use crate::syntax::Binding;
+use crate::vm::{self, Feature, Field, Instance, KeptId, Target, Value, rpc};
 
 pub struct Node {
     pub stop: Rc<Stop>,
@@ -125,7 +126,7 @@ impl Node {
 
     pub fn local(stop: &Rc<Stop>, frame: usize, variable: &vm::Variable) -> Rc<Node> {
         let name = variable.name.clone();
-        let access_path = AccessPath::exact(&name).filter(|_| name != "#this");
+        let access_path = AccessPath::exact(name.trim_start_matches('#'));
         Node::new(stop, Route::Local { frame, name }, variable.value.clone(), access_path)
     }
 
@@ -171,13 +172,33 @@ impl Node {
     pub async fn bypass_extension_types(&self, members: impl IntoIterator<Item = &str>) {
         let (Some(access_path), value) = (&self.access_path, self.value()) else { return };
         let is_dynamic = access_path.static_type.as_deref() == Some("dynamic");
-        let mut is_doubtful = self.stop.program.may_redefine(type_name(&value)).await;
-        for member in members {
-            is_doubtful = is_doubtful || self.stop.program.may_redefine(member).await;
+        let program = &self.stop.program;
+        let mut is_doubtful = program.isolate.vm.has(Feature::ExtensionTypes);
+        if program.catalog().await.is_ok_and(|catalog| catalog.is_small_or_searched()) {
+            is_doubtful = program.may_redefine(type_name(&value)).await;
+            for member in members {
+                is_doubtful = is_doubtful || program.may_redefine(member).await;
+            }
+        } else if self.is_evidently_its_class().await {
+            is_doubtful = false;
+        } else if let Ok(catalog) = program.catalog().await {
+            // This path does without the search, and later ones will have it.
+            catalog.extension_types(&program.locator);
         }
         if is_doubtful && !is_dynamic {
             let hidden = AccessPath { static_type: Some(String::new()), ..access_path.clone() };
             self.receiver.get_or_init(|| hidden.receiver(&value).into());
+        }
+    }
+
+    async fn is_evidently_its_class(&self) -> bool {
+        let Route::Local { frame, name } = &self.route else { return false };
+        let Ok(frame) = self.stop.frame(*frame).await else { return false };
+        let Some(site) = self.stop.program.site(&frame).await else { return false };
+        let Some(source) = site.syntax().await else { return false };
+        match source.resolve(name, site.offset) {
+            Some(Binding::Local(local)) => source.is_evidently(&local, type_name(&self.value())),
+            _ => name == "this",
         }
     }
 

@@ -3,11 +3,13 @@
 //! Declaring a local anew leaves it to the compiler to tell a use from a string, a member or a
 //! variable of the expression's own.
 
+use super::literal::quoted;
 use super::node::type_name;
-use super::simple_expression::may_assign;
-use crate::sources::is_name_char;
-use crate::stack::locals;
-use crate::vm::{Frame, Kind, Variable};
+use crate::syntax::lexical::bare_expression;
+use crate::vm::{Kind, Variable};
+
+/// Starts what is thrown in place of a value that is not there.
+const NO_VALUE: &str = "dart-dap: ";
 
 #[derive(Default, Clone)]
 pub struct Prelude {
@@ -17,54 +19,41 @@ pub struct Prelude {
     redeclared: Vec<String>,
 }
 
+/// An expression of any type that fails with `reason`, if it is evaluated at all.
+pub fn failure(reason: &str) -> String {
+    let text: Vec<_> = NO_VALUE.encode_utf16().chain(reason.encode_utf16()).collect();
+    format!("((throw {}) as dynamic)", quoted(&text))
+}
+
+/// The reason, if what an evaluation threw came from `failure`.
+pub fn reason_in(thrown: &str) -> Option<&str> {
+    thrown.lines().next()?.strip_prefix(NO_VALUE)
+}
+
 impl Prelude {
-    /// `types_numbers` gives ints and doubles their real types.
-    pub fn for_frame(frame: &Frame, expression: &str, types_numbers: bool) -> Prelude {
-        let mut prelude = Prelude::default();
-        let is_assignment = may_assign(expression);
-        let visible = locals(frame);
-        for local in visible.iter().copied().chain(&frame.vars) {
-            let name = &local.name;
-            let is_mentioned = expression.split(|c| !is_name_char(c)).any(|word| word == name);
-            let is_hidden =
-                visible.iter().any(|inner| inner.name == *name && !std::ptr::eq(*inner, local));
-            if !is_mentioned || is_hidden || name == "this" || prelude.redeclared.contains(name) {
-                continue;
-            }
-            let is_number = matches!(local.value.kind, Kind::Int | Kind::Double);
-            if !local.value.is_instance() {
-                prelude.throw_on_use(local);
-            } else if is_number && (is_assignment || types_numbers) {
-                prelude.make_final(type_name(&local.value), name);
-            } else if is_assignment {
-                prelude.make_final("", name);
-            }
-        }
-        prelude
+    pub fn declares(&self, name: &str) -> bool {
+        self.redeclared.iter().any(|known| known == name)
     }
 
-    pub fn declare(&mut self, declared_type: &str, name: &str, value: &str) {
-        self.declarations += &format!("final {declared_type} {name} = {value}; ");
-    }
-
-    /// The VM would accept an assignment to a local, and then drop it.
-    fn make_final(&mut self, declared_type: &str, name: &str) {
-        let copy = format!("dartDapLocal{}", self.redeclared.len());
-        self.copies += &format!("final {copy} = {name}; ");
-        self.declare(declared_type, name, &copy);
+    /// `head` is such as `final int`.
+    pub fn declare(&mut self, head: &str, name: &str, value: &str) {
+        self.declarations += &format!("{head} {name} = {value}; ");
         self.redeclared.push(name.to_owned());
     }
 
-    /// The VM would hand the expression its marker for "no value", and crash on the first use.
-    fn throw_on_use(&mut self, local: &Variable) {
-        let name = &local.name;
-        let state = match local.value.kind {
-            Kind::NotInitialized | Kind::BeingInitialized => "not initialized",
-            _ => "optimized out",
-        };
-        self.declarations += "late ";
-        self.declare("dynamic", name, &format!("throw r'`{name}` is {state}.'"));
-        self.redeclared.push(name.clone());
+    /// The VM would accept an assignment to a local, and then drop it. It also tells its compiler
+    /// that an int is a `_Smi`, for which `i + 1` is only a `num`.
+    pub fn make_final(&mut self, local: &Variable) {
+        let is_number = matches!(local.value.kind, Kind::Int | Kind::Double);
+        let head = format!("final {}", if is_number { type_name(&local.value) } else { "" });
+        let copy = format!("dartDapLocal{}", self.redeclared.len());
+        self.copies += &format!("final {copy} = {}; ", local.name);
+        self.declare(&head, &local.name, &copy);
+    }
+
+    /// The VM would hand the expression a namesake, or a marker that crashes it on the first use.
+    pub fn fail_on_use(&mut self, name: &str, reason: &str) {
+        self.declare("late final dynamic", name, &failure(reason));
     }
 
     /// The expression keeps lines of its own, which are what the compiler's messages quote.
@@ -73,15 +62,16 @@ impl Prelude {
         if declarations.is_empty() {
             return expression.to_owned();
         }
-        let expression = expression.trim_end().trim_end_matches(';');
+        let expression = bare_expression(expression);
         format!("(() {{ {copies}{{ {declarations}return (() =>\n{expression}\n)(); }} }})()")
     }
 
     /// The local that the compiler's message refuses an assignment to.
     pub fn assigned_local(&self, message: &str) -> Option<&str> {
         let is_refused = |name: &&String| {
-            message.contains(&format!("final variable '{name}'"))
-                || message.contains(&format!("Setter not found: '{name}'"))
+            ["final variable", "const variable", "Setter not found:"]
+                .iter()
+                .any(|words| message.contains(&format!("{words} '{name}'")))
         };
         self.redeclared.iter().find(is_refused).map(String::as_str)
     }

@@ -1,6 +1,6 @@
 //! The part of Dart's expression syntax that the adapter can answer without the compiler.
 
-use crate::sources::is_name_char;
+use crate::syntax::is_name_char;
 
 /// Names the exception at an exception stop.
 pub const EXCEPTION: &str = "$_threadException";
@@ -37,14 +37,6 @@ pub fn parse(text: &str) -> Option<Expression> {
     let expression = parser.binary(0)?;
     parser.skip_space();
     parser.rest.is_empty().then_some(expression)
-}
-
-/// False only if the expression surely holds no assignment, increment or decrement.
-pub fn may_assign(expression: &str) -> bool {
-    let has_any = |marks: &[&str]| marks.iter().any(|mark| expression.contains(mark));
-    let comparisons = ["==", "!=", "<=", ">=", "=>"];
-    let rest = comparisons.iter().fold(expression.to_owned(), |text, it| text.replace(it, " "));
-    has_any(&["++", "--", "<<=", ">>="]) || rest.contains('=')
 }
 
 /// From the loosest to the tightest, with whether the level's operators may be chained.
@@ -186,15 +178,5 @@ mod tests {
             assert_eq!(parse(text), None, "{text}");
         }
         assert!(parse("(a.b as dynamic).c![0] % 2 == 1 && !d").is_some());
-    }
-
-    #[test]
-    fn assignments_are_told_from_comparisons() {
-        for text in ["x = 1", "x+=1", "x ??= 2", "x >>= 1", "x++", "--x", "(x, y)=(y==1, x)"] {
-            assert!(may_assign(text), "{text}");
-        }
-        for text in ["x == 1", "x <= 1 && x != 0", "x >= -1", "f((y) => y)"] {
-            assert!(!may_assign(text), "{text}");
-        }
     }
 }

@@ -51,6 +51,8 @@ struct Pending {
 pub enum Feature {
     EvaluationScope,
     StackLimit,
+    /// A step sees each `await`, and two calls of one function can wait under one without a crash.
+    SoundAwaitSteps,
     InstancesOfSubtypes,
     /// An evaluation gets the right locals, though one is `late` and has an initializer.
     EvaluationBesideLateLocals,
@@ -58,6 +60,10 @@ pub enum Feature {
     ExitAfterPause,
     ExtensionTypes,
     PackageHttpProfile,
+    /// `evaluateInFrame` survives a local whose type mentions its class's type parameter.
+    EvaluationInGenericClasses,
+    /// `evaluateInFrame` survives a method's closure that has not captured `this`.
+    EvaluationWithoutThis,
     /// An object id keeps its object alive.
     StrongIds,
 }
@@ -122,11 +128,15 @@ impl Vm {
             >= match feature {
                 Feature::EvaluationScope => (3, 7),
                 Feature::StackLimit => (3, 42),
+                Feature::SoundAwaitSteps => (3, 62),
                 Feature::InstancesOfSubtypes => (4, 1),
                 Feature::EvaluationBesideLateLocals | Feature::ExitAfterPause => (4, 10),
                 Feature::ExtensionTypes => (4, 11),
-                Feature::PackageHttpProfile => (4, 15),
+                Feature::PackageHttpProfile | Feature::EvaluationWithoutThis => (4, 15),
                 Feature::StrongIds => (4, 16),
+                // It worked, and then broke for a while.
+                Feature::EvaluationInGenericClasses if self.protocol() < (4, 16) => (3, 0),
+                Feature::EvaluationInGenericClasses => (4, 20),
             }
     }
 

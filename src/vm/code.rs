@@ -54,12 +54,14 @@ pub struct Library {
     pub classes: Vec<ClassRef>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Clone, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Dependency {
     pub is_import: bool,
     pub prefix: Option<String>,
     pub target: LibraryRef,
+    pub shows: Option<Vec<String>>,
+    pub hides: Vec<String>,
 }
 
 #[derive(Debug, Default, Clone, Deserialize)]
@@ -72,6 +74,7 @@ pub struct ScriptRef {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Script {
+    pub uri: String,
     pub library: LibraryRef,
     pub source: Option<DartString>,
     /// Each row is a line number, then pairs of token position and column.
@@ -191,6 +194,7 @@ pub struct FunctionRef {
     pub is_static: bool,
     #[serde(rename = "abstract")]
     pub is_abstract: bool,
+    pub implicit: bool,
     pub location: Option<Location>,
     /// The VM's own spelling, such as `get:_size@123`, where it differs from `name`.
     #[serde(rename = "_vmName")]
@@ -202,6 +206,7 @@ pub struct FunctionRef {
 #[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]
 enum FunctionKind {
     GetterFunction,
+    Constructor,
     #[serde(alias = "ImplicitSetter", alias = "ImplicitStaticGetter", alias = "ImplicitGetter")]
     #[serde(alias = "MethodExtractor", alias = "FieldInitializer")]
     #[serde(alias = "DynamicInvocationForwarder", alias = "NoSuchMethodDispatcher")]
@@ -215,6 +220,11 @@ enum FunctionKind {
 impl FunctionRef {
     pub fn is_getter(&self) -> bool {
         self.kind == FunctionKind::GetterFunction
+    }
+
+    /// A constructor that is no factory.
+    pub fn is_generative(&self) -> bool {
+        self.kind == FunctionKind::Constructor && !self.is_static
     }
 
     /// Made by the VM, as a field's accessors are.
@@ -240,7 +250,18 @@ impl FunctionRef {
         }
         parts.retain(|part| !is_rewritten_body(part));
         parts.reverse();
-        parts.join(".")
+        let written: Vec<_> =
+            parts.into_iter().map(as_written).filter(|it| !it.is_empty()).collect();
+        written.join(".")
+    }
+}
+
+/// Undoes the compiler's names for a class with a mixin, and for an extension with no name.
+fn as_written(name: &str) -> &str {
+    match name.split_once('.') {
+        Some((extension, member)) if extension.contains('#') => member,
+        _ if name.starts_with('_') && name.contains('&') => name.rsplit('&').next().unwrap_or(name),
+        _ => name,
     }
 }
 
@@ -269,6 +290,18 @@ pub struct Frame {
     pub code: Option<CodeRef>,
     pub location: Option<Location>,
     pub vars: Vec<Variable>,
+}
+
+impl Frame {
+    /// Tells one function from another. Its id does not, since that may be new at each pause.
+    pub fn function_key(&self) -> String {
+        match &self.function {
+            Some(FunctionRef { location: Some(at), name, .. }) => {
+                format!("{name} {} {}", at.script.uri, at.token_pos)
+            }
+            function => function.as_ref().map(|it| it.id.clone()).unwrap_or_default(),
+        }
+    }
 }
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]

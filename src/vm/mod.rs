@@ -19,8 +19,8 @@ mod value;
 pub use address::Address;
 pub use client::{Feature, Reply, Vm};
 pub use code::{
-    Breakpoint, Class, ClassRef, Field, Frame, FrameKind, FunctionRef, IsolateInfo, IsolateRef,
-    Library, LibraryRef, Location, Script, ScriptRef, SourceReport, Stack, Variable,
+    Breakpoint, Class, ClassRef, Dependency, Field, Frame, FrameKind, FunctionRef, IsolateInfo,
+    IsolateRef, Library, LibraryRef, Location, Script, ScriptRef, SourceReport, Stack, Variable,
 };
 pub use error::{Error, Result};
 pub use event::{Event, EventKind, LogRecord};

@@ -158,19 +158,11 @@ fn a_function_breakpoint_finds_an_extensions_member_by_its_bare_name() {
     assert_has(text(&debug.top()["name"]), "twice");
 }
 
-mod a_refused_line_above_an_enum_says_why {
-    use super::*;
-
-    #[test]
-    fn pinned_3_7() {
-        let mut debug = Debug::launch_on(Vm::pinned("3.7.3"), "above_enum.dart", json!({}));
-        let set = debug.break_at(&["above"]);
-        debug.run_to_end();
-        assert_has(text(&debug.settled(&set[0])["message"]), "Move the enum up");
-    }
-}
-
 on_every_vm! {
+    fn a_line_above_an_enum_stops(vm) {
+        Debug::stopped_on(vm, "above_enum.dart", "above");
+    }
+
     fn a_breakpoint_in_a_dependency_stops_after_a_step_has_closed_it(vm) {
         let mut debug = Debug::stopped_on(vm, "app/bin/main.dart", "own");
         debug.walk(&[("next", "vendor")]);

@@ -57,3 +57,29 @@ fn a_thousand_short_isolates_leave_nothing_behind() {
     assert_eq!((debug.eval("sum").as_str(), debug.events("stopped").len()), ("500500", 2));
     assert_eq!(debug.output("console"), "");
 }
+
+#[test]
+fn isolates_have_distinct_names_and_can_stop_together() {
+    let source = "import 'dart:isolate';
+        void idle(SendPort ready) { ReceivePort().listen(print); ready.send(0); }
+        void main() async {
+          final ready = ReceivePort();
+          for (var i = 0; i < 3; i++) { await Isolate.spawn(idle, ready.sendPort); }
+          await ready.take(3).toList();
+          print('all'); // @all
+          ReceivePort().listen(print);
+        }";
+    let mut debug =
+        Debug::of_source(Vm::MAIN, source, json!({ "stopAllIsolates": true })).until("all");
+    let names = list(&debug.request("threads", json!({}))["threads"]).column("name");
+    assert_eq!(names, ["main", "idle", "idle #3", "idle #4"]);
+    let others = [(); 3].map(|()| debug.event("stopped"));
+    assert!(others.iter().all(|stop| stop["preserveFocusHint"] == true));
+    assert_eq!(others[2]["allThreadsStopped"], true);
+    debug.go();
+    for _ in others {
+        debug.event("continued");
+    }
+    assert_has(debug.eval(":pause all"), "Pausing 4");
+    debug.event_where("stopped", |stop| stop["allThreadsStopped"] == true);
+}

@@ -160,3 +160,30 @@ fn progress_is_reported_only_to_clients_that_take_it() {
     );
     assert!(Debug::stopped_at("basic.dart", "loop").events("progressStart").is_empty());
 }
+
+#[test]
+fn asserts_are_checked_only_when_asked_for() {
+    let source = "void main() {\nassert(1 > 2); // @assert\n}";
+    assert_eq!(Debug::of_source(Vm::MAIN, source, json!({})).run_to_end(), 0);
+    let mut debug = Debug::of_source(Vm::MAIN, source, json!({ "enableAsserts": true }));
+    assert_eq!(debug.start()["reason"], "exception");
+    assert!(debug.frames().iter().any(|frame| frame["name"] == "main" && frame["line"] == 2));
+}
+
+#[test]
+fn an_env_file_is_read_and_a_bad_line_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let source =
+        "import 'dart:io'; void main() => print(['A', 'B'].map((it) => Platform.environment[it]));";
+    write_file(folder.path(), ".env", "\u{feff}export A=\"one two\" # why\r\nB=file\r\n");
+    let config = json!({ "cwd": folder.path(), "envFile": ".env", "env": { "B": "own" } });
+    let mut debug = Debug::of_source(Vm::MAIN, source, config.clone());
+    debug.run_to_end();
+    assert_eq!(debug.output("stdout"), "(one two, own)\n");
+
+    write_file(folder.path(), ".env", "A=1\n\nsecret\n");
+    let config =
+        merged(config, json!({ "program": debug.program, "dartSdkPath": Vm::MAIN.path() }));
+    let refusal = Client::initialized(json!({})).refusal("launch", config);
+    assert!(refusal.contains(".env:3 is not") && !refusal.contains("secret"), "{refusal}");
+}

@@ -31,7 +31,8 @@ function resolveDebugConfiguration(
       void vscode.window.showErrorMessage("Open the Dart file to debug, or create a launch.json.");
       return undefined;
     }
-    config = { ...config, type: TYPE, request: "launch", name: "Current file", program: "${file}" };
+    const launch = { type: TYPE, request: "launch", name: "Current file", program: "${file}", enableAsserts: true };
+    config = { ...config, ...launch };
   }
   const dartSdkPath = vscode.workspace.getConfiguration("dart").get<string | null>("sdkPath");
   return { cwd: folder?.uri.fsPath, dartSdkPath, ...config };

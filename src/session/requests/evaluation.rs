@@ -6,6 +6,7 @@ use super::values::edited;
 use crate::dap::requests::EvaluateArguments;
 use crate::error::{Error, Result, bail, error};
 use crate::session::Session;
+use crate::sources::Position;
 use crate::values::{Purpose, Scope};
 use crate::{console, dap};
 
@@ -80,10 +81,14 @@ pub async fn evaluate(
         "repl" => Purpose::Console,
         "clipboard" => Purpose::Clipboard,
         "hover" => Purpose::Hover,
+        "watch" => Purpose::Watch,
         _ => Purpose::View,
     };
     let scope = scope(session, *frame_id, context).await?;
     let stop = scope.stop.clone();
+    if purpose == Purpose::Hover {
+        check_hovered_place(session, &scope, &arguments).await?;
+    }
     let row = stop
         .during(session.inspector.evaluate(
             scope,
@@ -102,6 +107,27 @@ pub async fn evaluate(
             bail!("{}", error.to_string().lines().next().unwrap_or_default())
         }
         Err(error) => Err(error),
+    }
+}
+
+/// Where the editor says what is hovered over, that must be what the name means in the frame.
+async fn check_hovered_place(
+    session: &Session,
+    scope: &Scope,
+    arguments: &EvaluateArguments,
+) -> Result<()> {
+    let (Some(source), Some(line)) = (&arguments.source, arguments.line) else { return Ok(()) };
+    let (Ok(key), conventions) = (session.locator.identify(source), session.editor.conventions())
+    else {
+        return Ok(());
+    };
+    let position = Position {
+        line: conventions.line_in(line),
+        column: arguments.column.map_or(1, |column| conventions.column_in(column)),
+    };
+    match crate::values::means_another(scope, &arguments.expression, &key, position).await {
+        Some(name) => bail!("This `{name}` is not in scope in the selected frame."),
+        None => Ok(()),
     }
 }
 

@@ -68,6 +68,9 @@ async fn formatted_name(
     format: &dap::StackFrameFormat,
 ) -> String {
     let mut name = frame.name.clone();
+    if format.parameters == Some(true) {
+        name += &format!("({})", parameters(stop, row, format).await.join(", "));
+    }
     if format.module == Some(true)
         && let Ok(library) = stop.program.library_of(row.frame).await
     {
@@ -77,6 +80,27 @@ async fn formatted_name(
         name += &format!(" Line {}", frame.line);
     }
     name
+}
+
+async fn parameters(stop: &Rc<Stop>, row: &Row<'_>, format: &dap::StackFrameFormat) -> Vec<String> {
+    let Some(site) = stop.program.site(row.frame).await else { return Vec::new() };
+    let function = site.syntax().await.and_then(|source| source.function_at(site.offset));
+    let mut shown = Vec::new();
+    for parameter in function.into_iter().flat_map(|function| function.parameters) {
+        let written_type = parameter.written_type.filter(|_| format.parameter_types == Some(true));
+        let name = Some(parameter.name.clone()).filter(|_| format.parameter_names != Some(false));
+        let mut text = written_type.into_iter().chain(name).collect::<Vec<_>>().join(" ");
+        let variable = row.frame.vars.iter().find(|variable| variable.name == parameter.name);
+        if let (Some(variable), Some(index), Some(true)) =
+            (variable, row.index, format.parameter_values)
+        {
+            let format = Format { hex: format.hex == Some(true), no_quotes: false };
+            text += if text.is_empty() { "" } else { " = " };
+            text += &preview(&Node::local(stop, index, variable), format, true).await;
+        }
+        shown.push(text);
+    }
+    shown
 }
 
 fn is_users(session: &Rc<Session>, row: &Row) -> bool {
@@ -99,11 +123,11 @@ async fn stack_frame(
         None => Scope::library(stop, program.library_of(row.frame).await?),
     };
     let library = row.frame.function.as_ref().and_then(|function| function.owner.library());
-    let location = row.frame.location.as_ref();
-    let position = match location {
-        Some(location) => program.position(location).await,
-        None => None,
-    };
+    let shown =
+        program.shown(row.frame, stop.shown_at.get().filter(|_| row.index == Some(0))).await;
+    let (position, is_edited) = (shown.map(|it| it.position), shown.is_some_and(|it| it.is_edited));
+    // An editor fails on a source without a line.
+    let location = row.frame.location.as_ref().filter(|_| position.is_some());
     let is_dimmed = may_dim && !is_users(session, row);
     let source = location.map(|at| {
         if is_dimmed {
@@ -119,7 +143,7 @@ async fn stack_frame(
             .inspector
             .add_frame(FrameHandle { scope, index: row.index, can_restart, library })
             .into(),
-        name: row.name(),
+        name: row.name() + if is_edited { " (edited since it was loaded)" } else { "" },
         line: position.map_or(0, |at| conventions.line_out(at.line)),
         column: position.map_or(0, |at| conventions.column_out(at.column)),
         source,

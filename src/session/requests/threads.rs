@@ -31,7 +31,7 @@ pub fn resume(
         Ok(None) => {}
         Err(error) => return responder.send(Err(error)),
     }
-    resume_others(session, &arguments);
+    resume_others(session, &arguments, |thread| thread.is_held.get());
 }
 
 pub fn step(step: Step) -> impl Fn(&Rc<Session>, ThreadArguments, Responder) {
@@ -43,7 +43,7 @@ pub fn step(step: Step) -> impl Fn(&Rc<Session>, ThreadArguments, Responder) {
             Ok(None) => {}
             Err(error) => return responder.send(Err(error)),
         }
-        resume_others(session, &arguments);
+        resume_others(session, &arguments, |_| false);
     }
 }
 
@@ -63,13 +63,10 @@ fn addressed(session: &Session, arguments: &ThreadArguments) -> Result<Option<Rc
 }
 
 /// Editors that never send `singleThread` expect one isolate to go on, as in other Dart adapters.
-fn resume_others(session: &Session, arguments: &ThreadArguments) {
-    let Some(debuggee) = session.debuggee().ok().filter(|_| arguments.single_thread == Some(false))
-    else {
-        return;
-    };
-    for thread in debuggee.threads.all() {
-        if thread.id != arguments.thread_id && thread.stop().is_some() {
+fn resume_others(session: &Session, arguments: &ThreadArguments, by_default: fn(&Thread) -> bool) {
+    for thread in session.debuggee().iter().flat_map(|debuggee| debuggee.threads.all()) {
+        let goes_on = arguments.single_thread.map_or_else(|| by_default(&thread), |single| !single);
+        if goes_on && thread.id != arguments.thread_id && thread.stop().is_some() {
             thread.send(Command::Continue(None));
         }
     }

@@ -11,6 +11,7 @@ pub struct Debug {
     /// Of the last stop.
     pub thread: Json,
     frame: Option<Json>,
+    _folder: Option<tempfile::TempDir>,
 }
 
 impl Deref for Debug {
@@ -28,7 +29,7 @@ impl DerefMut for Debug {
 
 impl Debug {
     pub fn new(client: Client, program: impl AsRef<Path>) -> Debug {
-        Debug { client, program: fixture(program), thread: json!(1), frame: None }
+        Debug { client, program: fixture(program), thread: json!(1), frame: None, _folder: None }
     }
 
     /// Launched, and waiting for `configurationDone`.
@@ -38,6 +39,19 @@ impl Debug {
 
     pub fn launch_on(vm: Vm, program: impl AsRef<Path>, config: Json) -> Debug {
         Debug::launch_with(Client::initialized(json!({})), vm, program, config)
+    }
+
+    /// As `launch_on`, for a program that the test spells out.
+    pub fn of_source(vm: Vm, source: &str, config: Json) -> Debug {
+        Debug::of_files(vm, &[("main.dart", source)], config)
+    }
+
+    /// The first file is the program.
+    pub fn of_files(vm: Vm, files: &[(&str, &str)], config: Json) -> Debug {
+        let folder = tempfile::tempdir().unwrap();
+        let paths: Vec<_> =
+            files.iter().map(|(name, text)| super::write_file(folder.path(), name, text)).collect();
+        Debug { _folder: Some(folder), ..Debug::launch_on(vm, &paths[0], config) }
     }
 
     pub fn launch_with(client: Client, vm: Vm, program: impl AsRef<Path>, config: Json) -> Debug {

@@ -1,5 +1,6 @@
 mod client;
 mod debug;
+pub mod generated;
 pub mod proxy;
 mod schema;
 mod vms;

@@ -21,6 +21,14 @@ impl Vm {
         Vm(Some(version))
     }
 
+    pub fn is_dart_3(self) -> bool {
+        self.0.is_none_or(|version| version.starts_with('3'))
+    }
+
+    pub fn sdk(self) -> PathBuf {
+        self.path().canonicalize().unwrap().ancestors().nth(2).unwrap().to_owned()
+    }
+
     pub fn path(self) -> PathBuf {
         let given = std::env::var_os("DART").filter(|_| self == Vm::MAIN).map(PathBuf::from);
         let path = given.unwrap_or_else(|| {

@@ -81,7 +81,7 @@ function M.setup(options)
     { name = "dart-dap: package main", request = "launch", program = package_main },
     { name = "dart-dap: attach", request = "attach", vmServiceUri = ask_for_uri },
   }) do
-    local common = { type = TYPE, cwd = working_folder }
+    local common = { type = TYPE, cwd = working_folder, enableAsserts = true }
     table.insert(configurations, vim.tbl_extend("force", common, options.defaults or {}, configuration))
   end
   dap.configurations.dart = configurations

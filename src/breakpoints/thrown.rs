@@ -1,0 +1,79 @@
+//! An exception on its way: whether it has been shown already, and whose code it reaches.
+
+use std::collections::{HashSet, VecDeque};
+
+use crate::sources::Origin;
+use crate::stack::Stop;
+use crate::vm::{Frame, Value};
+
+/// The VM pauses again wherever a `finally`, an `await` or a `rethrow` passes an exception on.
+#[derive(Default)]
+pub struct ShownExceptions(VecDeque<Identity>);
+
+/// Numbers and strings have no hash code of their own.
+type Identity = (String, i64, String);
+
+fn identity(exception: &Value) -> Identity {
+    (exception.class.id.clone(), exception.identity_hash_code, exception.text())
+}
+
+impl ShownExceptions {
+    pub fn add(&mut self, exception: &Value) {
+        /// Others may be thrown while one waits in a future.
+        const REMEMBERED: usize = 64;
+        self.0.truncate(REMEMBERED - 1);
+        self.0.push_front(identity(exception));
+    }
+
+    pub async fn is_repeat(&mut self, stop: &Stop, exception: &Value) -> bool {
+        let identity = identity(exception);
+        // The same constant can be thrown many times.
+        if self.0.contains(&identity) && is_thrown_anew(stop).await {
+            self.0.retain(|shown| *shown != identity);
+        }
+        self.0.contains(&identity)
+    }
+}
+
+async fn is_thrown_anew(stop: &Stop) -> bool {
+    let Ok(frame) = stop.frame(0).await else { return false };
+    let Some(location) = frame.location.as_ref().filter(|at| at.token_pos >= 0) else {
+        return false;
+    };
+    // That is how the SDK throws again with the first stack.
+    let is_resent = frame.function.as_ref().is_some_and(|it| it.qualified_name() == "Error._throw");
+    if is_resent || location.script.uri.starts_with("dart:async") {
+        return false;
+    }
+    let Some(site) = stop.program.site(&frame).await else { return true };
+    site.syntax().await.is_none_or(|source| !source.passes_exceptions_on(site.offset))
+}
+
+/// Whether the user's code threw it, or nothing between it and the user's code will catch it.
+/// `types` are the names of its class and supertypes.
+pub(super) async fn reaches_users_code(stop: &Stop, types: &HashSet<String>) -> bool {
+    let program = &stop.program;
+    let is_users = |frame: &Frame| {
+        frame
+            .location
+            .as_ref()
+            .is_some_and(|at| program.locator.origin(&at.script.uri) == Origin::User)
+    };
+    for index in 0.. {
+        let Ok(frame) = stop.frame(index).await else { break };
+        if is_users(&frame) {
+            return true;
+        }
+        let Some(site) = program.site(&frame).await else { continue };
+        let Some(source) = site.syntax().await else { continue };
+        // If either passes it on, the VM pauses again where that happens.
+        let is_caught = source.handlers(site.offset).iter().any(|handler| {
+            let takes = |class: &String| class == "dynamic" || types.contains(class);
+            !handler.is_finally && handler.class.as_ref().is_none_or(takes)
+        });
+        if is_caught || source.function_at(site.offset).is_some_and(|function| function.is_async) {
+            break;
+        }
+    }
+    false
+}

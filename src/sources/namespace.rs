@@ -1,0 +1,81 @@
+//! What a top-level name means in a library, through its imports and their exports.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Origin, Program};
+use crate::vm::{Dependency, Library, LibraryRef};
+
+/// Each with the id of what it names, where that is of use.
+#[derive(Clone)]
+pub enum Declared {
+    Variable(String),
+    Class(String),
+    Function,
+    Prefix,
+}
+
+/// The little that a lookup needs of a library, so that hundreds can be kept.
+pub(super) struct Namespace {
+    names: HashMap<String, Declared>,
+    dependencies: Vec<Dependency>,
+}
+
+impl Namespace {
+    pub(super) fn of(library: &Library) -> Namespace {
+        let prefixes = library
+            .dependencies
+            .iter()
+            .filter_map(|it| Some((it.prefix.clone()?, Declared::Prefix)));
+        let functions = library.functions.iter().map(|it| (it.name.clone(), Declared::Function));
+        let classes =
+            library.classes.iter().map(|it| (it.name.clone(), Declared::Class(it.id.clone())));
+        let variables =
+            library.variables.iter().map(|it| (it.name.clone(), Declared::Variable(it.id.clone())));
+        Namespace {
+            names: prefixes.chain(functions).chain(classes).chain(variables).collect(),
+            dependencies: library.dependencies.clone(),
+        }
+    }
+}
+
+impl Program {
+    /// Looks outside the SDK only.
+    pub async fn declared(
+        &self,
+        library: &LibraryRef,
+        prefix: Option<&str>,
+        name: &str,
+    ) -> Option<Declared> {
+        let own = self.namespace(&library.id).await.ok()?;
+        if let Some(found) = own.names.get(name).filter(|_| prefix.is_none()) {
+            return Some(found.clone());
+        }
+        let passes = |it: &&Dependency| {
+            let lists = |names: &[String]| names.iter().any(|listed| listed == name);
+            self.locator.origin(&it.target.uri) != Origin::Sdk
+                && !name.starts_with('_')
+                && it.shows.as_deref().is_none_or(lists)
+                && !lists(&it.hides)
+        };
+        let imports =
+            own.dependencies.iter().filter(|it| it.is_import && it.prefix.as_deref() == prefix);
+        let mut level: Vec<_> = imports.filter(passes).map(|it| it.target.id.clone()).collect();
+        let mut seen = HashSet::new();
+        while !level.is_empty() {
+            level.retain(|id| seen.insert(id.clone()));
+            let all =
+                futures_util::future::join_all(level.iter().map(|id| self.namespace(id))).await;
+            level.clear();
+            for namespace in all.into_iter().flatten() {
+                if let Some(found) =
+                    namespace.names.get(name).filter(|it| !matches!(it, Declared::Prefix))
+                {
+                    return Some(found.clone());
+                }
+                let exports = namespace.dependencies.iter().filter(|it| !it.is_import);
+                level.extend(exports.filter(passes).map(|it| it.target.id.clone()));
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,45 @@
+//! What a package's `pubspec.yaml` says.
+
+use std::path::{Path, PathBuf};
+
+use yaml_rust2::{Yaml, YamlLoader};
+
+pub struct Pubspec {
+    pub folder: PathBuf,
+    yaml: Yaml,
+}
+
+impl Pubspec {
+    /// The nearest one, at or above `path`.
+    pub fn above(path: &Path) -> Option<Pubspec> {
+        path.ancestors().find_map(Pubspec::in_folder)
+    }
+
+    /// One that is not YAML says nothing, but still marks its package.
+    fn in_folder(folder: &Path) -> Option<Pubspec> {
+        let bytes = std::fs::read(folder.join("pubspec.yaml")).ok()?;
+        let documents = YamlLoader::load_from_str(&encoding_rs::UTF_8.decode(&bytes).0);
+        let yaml = documents.ok().and_then(|all| all.into_iter().next()).unwrap_or(Yaml::Null);
+        Some(Pubspec { folder: folder.to_owned(), yaml })
+    }
+
+    pub fn needs_flutter(&self) -> bool {
+        let groups = ["dependencies", "dev_dependencies"].into_iter();
+        let mut all =
+            groups.filter_map(|group| self.yaml[group].as_hash()).flat_map(|it| it.values());
+        all.any(|dependency| dependency["sdk"].as_str() == Some("flutter"))
+    }
+
+    /// The root of the pub workspace that the package belongs to, or else its own folder.
+    pub fn workspace_folder(self) -> PathBuf {
+        let is_member =
+            |pubspec: &Pubspec| pubspec.yaml["resolution"].as_str() == Some("workspace");
+        let mut current = self;
+        while is_member(&current)
+            && let Some(outer) = current.folder.parent().and_then(Pubspec::above)
+        {
+            current = outer;
+        }
+        current.folder
+    }
+}

@@ -1,0 +1,128 @@
+//! Where control goes from a position: out of an async function, or into a handler.
+
+use tree_sitter::Node;
+
+use super::functions::{body_of, is_async, is_function};
+use super::tree::{Source, Span, Walk};
+
+/// How an async function is about to end, with no later line of its own to stop on.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Departure {
+    Directly,
+    ThroughFinally,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Handler {
+    /// The class after `on`, without a prefix or type arguments.
+    pub class: Option<String>,
+    pub is_finally: bool,
+    pub block: Span,
+}
+
+impl Source {
+    /// `is_suspending` says that the VM is about to wait at this position.
+    pub fn departure(&self, offset: usize, is_suspending: bool) -> Option<Departure> {
+        let path = self.around(offset);
+        let function = *path.iter().find(|&&node| is_function(node))?;
+        let body = body_of(function).filter(|_| is_async(function) && !function.has_error())?;
+        let code = *body.parts().first()?;
+        let is_throw = path[0].is(&["throw", "rethrow"]);
+        let is_last = match code.kind() {
+            _ if is_throw => true,
+            "block" => !is_suspending && (path[0].is(&["return"]) || offset + 1 == code.span().end),
+            _ => {
+                let is_await = |node: &&Node| node.is(&["await_expression"]);
+                let all = code.within(|node| !is_function(node));
+                let is_one_line =
+                    self.lines.line(code.span().start) == self.lines.line(code.span().end);
+                match all.iter().filter(is_await).count() {
+                    0 => is_one_line && offset >= code.span().start,
+                    1 => is_one_line && is_suspending,
+                    _ => false,
+                }
+            }
+        };
+        let handlers = self.handlers(offset);
+        match is_last {
+            true if is_throw && !handlers.is_empty() => None,
+            true if handlers.iter().any(|it| it.is_finally) => Some(Departure::ThroughFinally),
+            true => Some(Departure::Directly),
+            false => None,
+        }
+    }
+
+    /// Whether an exception that comes from here was thrown somewhere else.
+    pub fn passes_exceptions_on(&self, offset: usize) -> bool {
+        let path = self.around(offset);
+        let keywords = ["rethrow", "await", "yield", "try", "catch", "on", "finally", "{", "}"];
+        // An `await for` stands at its stream.
+        let is_stream = |pair: &[Node]| {
+            pair[1].child_of(&["await"]).is_some() && pair[1].field("value") == Some(pair[0])
+        };
+        path[0].is(&keywords) || path.windows(2).any(is_stream)
+    }
+
+    /// What would meet an exception thrown at `offset` within its function, innermost first.
+    pub fn handlers(&self, offset: usize) -> Vec<Handler> {
+        let path = self.around(offset);
+        let inside = path.iter().take_while(|&&node| !is_function(node));
+        let mut found = Vec::new();
+        for statement in inside.filter(|node| node.is(&["try_statement"])) {
+            let is_tried = statement.field("body").is_some_and(|b| b.span().contains(&offset));
+            let mut class = None;
+            for part in statement.parts().into_iter().skip(1) {
+                let block = part.span();
+                match part.kind() {
+                    "type" => class = self.class_named_by(part),
+                    "block" if is_tried => {
+                        found.push(Handler { class: class.take(), is_finally: false, block })
+                    }
+                    "finally_clause" if !block.contains(&offset) => {
+                        found.push(Handler { class: None, is_finally: true, block })
+                    }
+                    _ => {}
+                }
+            }
+        }
+        found
+    }
+
+    pub(super) fn class_named_by(&self, written: Node) -> Option<String> {
+        let name = written.parts().into_iter().rfind(|part| part.is(&["type_identifier"]))?;
+        Some(self.text(name.span()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::tree::marked;
+    use super::Departure::*;
+
+    #[test]
+    fn only_what_really_ends_an_async_function_departs() {
+        let (source, at) = marked(
+            "f() async { ^print('finally'); if (a) ^return; g(() { ^return; });
+               try { if (a) ^throw 1; ^return; } finally { a; } ^throw 2; ^}
+             h() async => ^await ^i();",
+        );
+        let found: Vec<_> = at.iter().map(|&at| source.departure(at, false)).collect();
+        let (directly, through) = (Some(Directly), Some(ThroughFinally));
+        assert_eq!(found, [None, directly, None, None, through, directly, directly, None, None]);
+        assert_eq!(source.departure(at[7], true), directly);
+    }
+
+    #[test]
+    fn a_catch_block_is_covered_by_finally_and_by_outer_handlers_only() {
+        let (source, at) = marked(
+            "f() { try { try { ^a; } on p.A<B> { ^b; } finally {} } catch (e) { rethrow; } }",
+        );
+        let seen = |at| -> Vec<_> {
+            let all = source.handlers(at).into_iter();
+            all.map(|it| (it.is_finally, it.class)).collect()
+        };
+        let outer = [(true, None), (false, None)];
+        assert_eq!(seen(at[0])[0], (false, Some("A".to_owned())));
+        assert_eq!((&seen(at[0])[1..], &seen(at[1])[..]), (&outer[..], &outer[..]));
+    }
+}

@@ -1,0 +1,96 @@
+//! The function at a position.
+
+use tree_sitter::Node;
+
+use super::tree::{Source, Span, Walk};
+
+pub(super) const TYPES: &[&str] = &[
+    "class_declaration",
+    "mixin_declaration",
+    "enum_declaration",
+    "extension_declaration",
+    "extension_type_declaration",
+];
+
+pub struct Function {
+    pub span: Span,
+
+    pub is_async: bool,
+    pub parameters: Vec<Parameter>,
+}
+
+pub struct Parameter {
+    pub name: String,
+    pub written_type: Option<String>,
+}
+
+pub(super) fn is_function(node: Node) -> bool {
+    match node.kind() {
+        "function_declaration" | "getter_declaration" | "setter_declaration" => true,
+        "method_declaration" | "local_function_declaration" | "function_expression" => true,
+        // A constructor with no body.
+        "declaration" => node.parts().iter().any(|part| part.kind().ends_with("_signature")),
+        _ => false,
+    }
+}
+
+pub(super) fn body_of(function: Node) -> Option<Node> {
+    function.child_of(&["function_body", "function_expression_body"])
+}
+
+pub(super) fn is_async(function: Node) -> bool {
+    let first = body_of(function).and_then(|body| body.child(0));
+    first.is_some_and(|token| token.kind().starts_with("async"))
+}
+
+/// Each parameter's node, and that of its name.
+pub(super) fn parameters_of(function: Node<'_>) -> Vec<(Node<'_>, Node<'_>)> {
+    let leads_to_them = |node: Node| {
+        node.kind().ends_with("_signature")
+            || node.is(&["formal_parameter_list", "optional_formal_parameters"])
+    };
+    let all = function.within(leads_to_them).into_iter();
+    let named = all.filter(|node| node.is(&["formal_parameter"])).filter_map(|parameter| {
+        let inner = parameter.child_of(&["field_formal_parameter", "super_formal_parameter"]);
+        let parameter = inner.unwrap_or(parameter);
+        Some((parameter, parameter.field("name").or_else(|| parameter.child_of(&["identifier"]))?))
+    });
+    named.collect()
+}
+
+impl Source {
+    pub fn function_at(&self, offset: usize) -> Option<Function> {
+        let node = self.around(offset).into_iter().find(|&node| is_function(node))?;
+        let parameters = parameters_of(node).into_iter().map(|(parameter, name)| Parameter {
+            name: self.text(name.span()),
+            written_type: parameter.child_of(&["type"]).map(|written| self.text(written.span())),
+        });
+        (!node.has_error()).then(|| Function {
+            span: node.span(),
+
+            is_async: is_async(node),
+            parameters: parameters.collect(),
+        })
+    }
+
+    pub fn is_in_generic_type(&self, offset: usize) -> bool {
+        let path = self.around(offset);
+        path.iter().any(|node| node.is(TYPES) && node.child_of(&["type_parameters"]).is_some())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::tree::marked;
+
+    #[test]
+    fn async_is_the_functions_own_and_no_word_in_a_comment() {
+        let (source, at) = marked(
+            "f(/* async { */ int a, {cb(x)}) { ^g(() async => ^1); } h([b = 'async {']) async* {^}",
+        );
+        let functions: Vec<_> = at.iter().map(|&at| source.function_at(at).unwrap()).collect();
+        assert_eq!(functions.iter().map(|f| f.is_async).collect::<Vec<_>>(), [false, true, true]);
+        let parameters = functions[0].parameters.iter().map(|p| (&*p.name, p.written_type.clone()));
+        assert_eq!(parameters.collect::<Vec<_>>(), [("a", Some("int".to_owned())), ("cb", None)]);
+    }
+}

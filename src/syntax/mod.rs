@@ -1,0 +1,23 @@
+//! The one reader of Dart. It answers questions about source text, with no VM and no I/O.
+//!
+//! Offsets count UTF-16 units, as the VM's token positions do. Where the tree has errors, an
+//! answer is `None`, and the caller falls back on the VM's word.
+
+mod approach;
+mod flow;
+mod functions;
+pub mod lexical;
+mod lines;
+mod names;
+mod order;
+mod outline;
+mod snippet;
+mod tree;
+
+pub use approach::{Anchor, Approach};
+pub use flow::Departure;
+pub use lexical::is_name_char;
+pub use lines::Plan;
+pub use names::{Binding, Local};
+pub use snippet::{Access, Snippet};
+pub use tree::{Source, Span};

@@ -1,0 +1,225 @@
+//! The declaration that a name refers to, as far as one file tells.
+
+use tree_sitter::Node;
+
+use super::functions::{TYPES, body_of, is_function, parameters_of};
+use super::tree::{Source, Walk};
+
+#[derive(Debug, PartialEq)]
+pub enum Binding {
+    Local(Local),
+    /// Declared by the class, mixin, enum or extension around the position.
+    Member {
+        is_static: bool,
+    },
+    /// At the top level, imported or inherited.
+    Elsewhere,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Local {
+    pub declared_at: usize,
+    /// Its declaration has yet to run.
+    pub is_declared_later: bool,
+    /// It belongs to a function around the one at the position.
+    pub is_outer: bool,
+    pub constant: Option<Constant>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Constant {
+    pub written_type: String,
+    pub value: String,
+}
+
+impl Source {
+    pub fn resolve(&self, name: &str, offset: usize) -> Option<Binding> {
+        let path = self.around(offset);
+        if path.iter().any(|&node| node.is_error() || (is_function(node) && node.has_error())) {
+            return None;
+        }
+        let mut is_outer = false;
+        for pair in path.windows(2) {
+            let (inner, scope) = (pair[0], pair[1]);
+            if let Some(&found) = declared_by(scope, inner).iter().find(|&&n| self.spells(n, name))
+            {
+                let declared_at = found.span().start;
+                let declarator = found.parent()?;
+                let is_being_declared = declarator.field("value").is_some_and(|value| {
+                    !declarator.kind().starts_with("for_")
+                        && (declared_at..value.span().end).contains(&offset)
+                });
+                return Some(Binding::Local(Local {
+                    declared_at,
+                    is_declared_later: !is_function(scope)
+                        && (declared_at > offset || is_being_declared),
+                    is_outer,
+                    constant: self.constant(declarator),
+                }));
+            }
+            is_outer |= is_function(scope);
+            if scope.is(TYPES) {
+                return Some(self.member(scope, name).unwrap_or(Binding::Elsewhere));
+            }
+        }
+        Some(Binding::Elsewhere)
+    }
+
+    fn constant(&self, declarator: Node) -> Option<Constant> {
+        let first = match declarator.kind() {
+            "initialized_identifier" => declarator.parent()?,
+            _ => declarator,
+        };
+        first.child_of(&["const"])?;
+        let written_type = first.child_of(&["type"]).map(|written| self.text(written.span()));
+        let value = self.text(declarator.field("value")?.span());
+        Some(Constant { written_type: written_type.unwrap_or_default(), value })
+    }
+
+    fn member(&self, declaration: Node, name: &str) -> Option<Binding> {
+        let leads_to_names = |node: Node| {
+            node.kind().ends_with("_list") && !node.is(&["formal_parameter_list"])
+                || node.is(&["declaration", "method_declaration", "method_signature"])
+        };
+        declaration.field("body")?.parts().into_iter().find_map(|member| {
+            let all = member.within(leads_to_names);
+            let is_it = |node: &&Node| {
+                !node.kind().contains("constructor")
+                    && node.field("name").is_some_and(|own| self.spells(own, name))
+            };
+            all.iter().find(is_it)?;
+            let is_static = all.iter().any(|node| node.child_of(&["static"]).is_some());
+            Some(Binding::Member { is_static: is_static || member.is(&["enum_entry"]) })
+        })
+    }
+
+    /// Whether a local's declaration shows it to have no extension type: it names `class`, or
+    /// takes its type from a literal or from that class's constructor.
+    pub fn is_evidently(&self, local: &Local, class: &str) -> bool {
+        let path = self.around(local.declared_at);
+        let Some(declarator) = path.get(1).filter(|node| !node.kind().starts_with("for_")) else {
+            return false;
+        };
+        let written = match (declarator.child_of(&["type"]), declarator.field("value")) {
+            (Some(written), _) => self.class_named_by(written),
+            _ if declarator.is(&["initialized_identifier"]) => None,
+            (None, Some(value)) if value.kind().ends_with("_literal") => return true,
+            (None, Some(value)) => value.field("function").map(|called| self.text(called.span())),
+            (None, None) => None,
+        };
+        written.is_some_and(|written| written == class)
+    }
+}
+
+/// The names that `scope` declares for its part `inner`.
+fn declared_by<'t>(scope: Node<'t>, inner: Node<'t>) -> Vec<Node<'t>> {
+    let is_inner = |field| scope.field(field) == Some(inner);
+    match scope.kind() {
+        "for_statement" | "for_element" if is_inner("value") => Vec::new(),
+        "for_statement" | "for_element" => {
+            let own = scope.parts().into_iter().filter(|&part| scope.field("body") != Some(part));
+            own.flat_map(variables).chain(scope.field("name")).collect()
+        }
+        "if_statement" | "if_element" if is_inner("guard") || is_inner("consequence") => {
+            let is_pattern = |part: &Node| part.kind().ends_with("_pattern");
+            scope.parts().into_iter().filter(is_pattern).flat_map(variables).collect()
+        }
+        "switch_statement_case" => {
+            // Cases with no statements share those of the next.
+            let is_bare = |case: &Node| !case.parts().into_iter().any(super::order::is_statement);
+            let shared =
+                std::iter::successors(Some(scope), |c| c.prev_named_sibling().filter(is_bare));
+            shared.flat_map(|case| case.parts()).flat_map(variables).collect()
+        }
+        "block" | "switch_statement_default" | "switch_expression_case" => {
+            scope.parts().into_iter().flat_map(variables).collect()
+        }
+        "try_statement" => {
+            let clause = inner.prev_named_sibling().filter(|node| node.is(&["catch_clause"]));
+            clause.map(|clause| clause.parts()).unwrap_or_default()
+        }
+        _ if is_function(scope) => {
+            // In a constructor's body, the name of `this.x` means the field.
+            let is_in_body = body_of(scope) == Some(inner);
+            let all = parameters_of(scope).into_iter();
+            let seen =
+                all.filter(|(parameter, _)| !is_in_body || parameter.is(&["formal_parameter"]));
+            seen.map(|(_, name)| name).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// The names that a declaration or a pattern brings in. Anything else has none.
+fn variables(node: Node<'_>) -> Vec<Node<'_>> {
+    let holds_names = |node: Node| {
+        node.kind().ends_with("_pattern") || node.kind().ends_with("_variable_declaration")
+    };
+    if node.is(&["local_function_declaration"]) {
+        return Vec::from_iter(
+            node.child_of(&["function_signature"]).and_then(|it| it.field("name")),
+        );
+    }
+    if !holds_names(node) {
+        return Vec::new();
+    }
+    let declarators =
+        ["variable_pattern", "initialized_variable_declaration", "initialized_identifier"];
+    let all = node.within(holds_names).into_iter();
+    all.filter(|node| node.is(&declarators)).filter_map(|node| node.field("name")).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::tree::marked;
+    use super::*;
+
+    /// The first mark is the declaration that `x` at the second refers to.
+    #[track_caller]
+    fn local(text: &str) -> Local {
+        let (source, at) = marked(text);
+        match source.resolve("x", at[1]) {
+            Some(Binding::Local(local)) if local.declared_at == at[0] => local,
+            other => panic!("{text}: {other:?}"),
+        }
+    }
+
+    #[test]
+    fn each_form_of_declaration_is_found() {
+        for text in [
+            "f(x) { var a, ^x; ^a; }",
+            "f(x) { var (a, b: [^x]) = r; ^a; }",
+            "f(x) { ^x() {} ^a; }",
+            "f(x) { for (var ^x in xs) ^a; }",
+            "f(^x) { for (var x in ^xs) a; }",
+            "f(x) { for (var (^x, y) in xs) ^a; }",
+            "f(x) { for (var ^x = 0; ^a;) {} }",
+            "f(x) { try {} catch (e, ^x) { ^a; } }",
+            "f(x) { if (a case A(:var ^x)) ^a; }",
+            "f(^x) { if (a case var x) {} else ^a; }",
+            "f(x) => switch (a) { A(:var ^x) => ^a };",
+            "f(x) { switch (a) { case int ^x: ^a; } }",
+            "f(^x) { { var x; } ^a; }",
+            "class A { var x; A(this.^x) : y = ^a; }",
+        ] {
+            assert!(!local(text).is_declared_later, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_local_knows_why_the_vm_may_lack_it() {
+        assert!(local("f() { var ^x = 1; g(() => ^a); }").is_outer);
+        assert!(local("f() { var ^x = ^g(); }").is_declared_later);
+        let constant = local("f() { const double a = 1, ^x = a * 2; ^g(); }").constant.unwrap();
+        assert_eq!((&*constant.written_type, &*constant.value), ("double", "a * 2"));
+    }
+
+    #[test]
+    fn members_are_those_that_the_class_itself_declares() {
+        let (source, at) =
+            marked("class A { var x; static y() {} A(this.x, {z}) { ^a; } m(w) {} }");
+        let found = ["x", "y", "w"].map(|name| source.resolve(name, at[0]).unwrap());
+        let member = |is_static| Binding::Member { is_static };
+        assert_eq!(found, [member(false), member(true), Binding::Elsewhere]);
+    }
+}

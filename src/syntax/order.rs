@@ -1,0 +1,135 @@
+//! Which of the VM's possible stops runs first, and which runs for sure.
+
+use tree_sitter::Node;
+
+use super::functions::is_function;
+use super::tree::{Source, Span, Walk};
+
+pub(super) const LOOPS: &[&str] = &["for_statement", "while_statement", "do_statement"];
+
+pub(super) fn is_statement(node: Node) -> bool {
+    node.kind().ends_with("_statement")
+        || node.is(&["block", "local_variable_declaration", "local_function_declaration"])
+}
+
+/// What runs before any statement inside it: the `if (…)` of an `if`, or all of a simple one.
+pub(super) fn head(statement: Node) -> Span {
+    let is_loops_own = |part: Node| statement.field("init") == Some(part);
+    let is_inner =
+        |&part: &Node| (is_statement(part) && !is_loops_own(part)) || part.is(&["switch_block"]);
+    let inner = statement.parts().into_iter().find(is_inner);
+    statement.span().start..inner.map_or(statement.span().end, |inner| inner.span().start)
+}
+
+impl Source {
+    /// The function whose code is at `offset`.
+    pub(super) fn owner(&self, offset: usize) -> Option<Node<'_>> {
+        self.around(offset).into_iter().find(|&node| is_function(node))
+    }
+
+    /// The VM puts the last stop of a closure just after its closing brace.
+    pub(super) fn owner_of_stop(&self, stop: usize) -> Option<Node<'_>> {
+        let ends_here =
+            |closure: &Node| closure.is(&["function_expression"]) && closure.span().end == stop;
+        let before = stop.saturating_sub(1);
+        let ended = self.owner(before).filter(|it| ends_here(it) && self.text(before..stop) == "}");
+        ended.or_else(|| self.owner(stop))
+    }
+
+    pub fn is_one_function(&self, stop: usize, other: usize) -> bool {
+        self.owner_of_stop(stop).is_some_and(|function| self.owner_of_stop(other) == Some(function))
+    }
+
+    /// Those of `stops` in `span` that belong to `owner`, and not to a function inside it.
+    pub(super) fn own_stops(
+        &self,
+        stops: &[usize],
+        span: &Span,
+        owner: Option<Node>,
+    ) -> Vec<usize> {
+        stops
+            .iter()
+            .copied()
+            .filter(|stop| span.contains(stop) && self.owner_of_stop(*stop) == owner)
+            .collect()
+    }
+
+    /// The one that runs first, among those that run whenever the code from `start` on does.
+    pub(super) fn first_sure(&self, stops: &[usize], start: usize) -> Option<usize> {
+        let sure = stops.iter().copied().filter(|&stop| self.is_sure(stop, start));
+        sure.min_by_key(|&stop| (self.turn(stop), usize::MAX - stop))
+    }
+
+    /// An operation runs after its operands, and so its turn comes where its text ends.
+    fn turn(&self, stop: usize) -> usize {
+        let path = self.around(stop);
+        let Some((token, outer)) = path.split_first() else { return stop };
+        let mut node = *token;
+        for &parent in outer {
+            let is_named_by_it = match parent.kind() {
+                // The VM stops at the `=` of a declaration before it computes the value.
+                "initialized_variable_declaration" | "initialized_identifier" => false,
+                "member_expression" | "null_aware_member_expression" | "assignable_expression" => {
+                    parent.field("object") != Some(node)
+                }
+                "call_expression" | "instantiation_expression" => {
+                    parent.field("function") == Some(node) || node.is(&["arguments"])
+                }
+                "assignment_expression" => parent.field("right") != Some(node),
+                "new_expression" | "constructor_invocation" | "cascade_call_expression" => true,
+                "type" | "string_literal" | "unary_expression" => true,
+                _ if is_function(parent) || parent.is(&["block", "formal_parameter_list"]) => false,
+                _ => !node.is_named() || node.kind().ends_with("_operator"),
+            };
+            if !is_named_by_it {
+                break;
+            }
+            node = parent;
+            if node.is(&["call_expression", "assignment_expression"]) {
+                break;
+            }
+        }
+        node.span().end
+    }
+
+    /// Whether no branch or loop that begins at `start` or later decides how often it runs.
+    pub(super) fn is_sure(&self, stop: usize, start: usize) -> bool {
+        let path = self.around(stop);
+        let mut steps = path.windows(2).take_while(|pair| pair[1].span().start >= start);
+        !steps.any(|pair| {
+            let (child, parent) = (pair[0], pair[1]);
+            let is_field = |name| parent.field(name) == Some(child);
+            let is_later_operand = child.is_named() && parent.parts().first() != Some(&child);
+            match parent.kind() {
+                "logical_and_expression" | "logical_or_expression" | "if_null_expression" => {
+                    is_later_operand
+                }
+                "if_statement" | "if_element" | "conditional_expression" => {
+                    is_field("consequence") || is_field("alternative") || is_field("guard")
+                }
+                "for_statement" | "for_element" | "while_statement" => {
+                    is_field("body") || is_field("update")
+                }
+                "switch_statement" | "switch_expression" => {
+                    child.is_named() && !is_field("condition")
+                }
+                "try_statement" => !is_field("body"),
+                "assignment_expression" => is_field("right") && parent.child_of(&["??="]).is_some(),
+                _ => is_later_operand && is_skipped_on_null(parent),
+            }
+        })
+    }
+}
+
+/// Whether it is a link of a chain that has a `?.` at or before it.
+fn is_skipped_on_null(link: Node) -> bool {
+    let inner = |node: &Node<'_>| node.field("object").or_else(|| node.field("function")).is_some();
+    let mut link = Some(link).filter(inner);
+    while let Some(node) = link {
+        if node.kind().starts_with("null_aware") {
+            return true;
+        }
+        link = node.field("object").or_else(|| node.field("function"));
+    }
+    false
+}

@@ -1,0 +1,249 @@
+//! Having the VM compile and run an expression, around the ways in which that goes wrong.
+
+use std::rc::Rc;
+
+use super::evaluate::{LOCALS_ARE_READ_ONLY, Place, Scope};
+use super::initializers::uninitialized;
+use super::meaning::Meanings;
+use super::node::{Node, type_name};
+use super::prelude::{Prelude, failure, reason_in};
+use super::simple_expression::EXCEPTION;
+use crate::error::{Error, Result, bail};
+use crate::stack::locals;
+use crate::syntax::{Access, Snippet, is_name_char};
+use crate::vm::{self, Feature, Kind, Target, Value, Variable};
+
+const BOUND_EXCEPTION: &str = "dartDapException";
+
+struct Evaluation<'a> {
+    scope: &'a Scope,
+    meanings: Meanings,
+    /// The names that the expression may take from its scope.
+    names: Vec<String>,
+    prelude: Prelude,
+    bound: Vec<(String, String)>,
+}
+
+/// How the frame's locals get to the compiler.
+#[derive(Clone, Copy, PartialEq)]
+enum Locals {
+    InFrame,
+    /// In the frame, but declared anew as final and with their real types.
+    Retyped,
+    /// Bound by their ids, to an evaluation outside the frame.
+    Bound {
+        are_typed: bool,
+    },
+}
+
+pub async fn run(scope: &Scope, expression: &str, bound: &[(&str, &str)]) -> Result<Value> {
+    let frame = match scope.place {
+        Place::Frame(index) => scope.stop.frame(index).await?,
+        Place::Library(_) => Rc::default(),
+    };
+    let meanings = Meanings::at(&scope.stop.program, frame).await;
+    let snippet = Snippet::parse(expression);
+    let accesses = snippet.as_ref().map(Snippet::accesses).unwrap_or_default();
+    let names: Vec<_> = match snippet {
+        Some(_) => {
+            accesses.iter().filter(|it| it.receiver.is_none()).map(|it| it.name.clone()).collect()
+        }
+        None => expression.split(|c| !is_name_char(c) || c == '$').map(str::to_owned).collect(),
+    };
+    for name in names.iter().filter(|name| *name == "this" || *name == expression.trim()) {
+        if let Some(reason) = meanings.lack(name).await {
+            return Err(Error::NoValue(reason));
+        }
+    }
+    let mut changes = Vec::new();
+    if let Some(snippet) = snippet.as_ref().filter(|_| scope.is_only_looking) {
+        for access in uninitialized(scope, &meanings, snippet, &accesses).await {
+            let reason = format!("`{}` is not initialized.", snippet.text_of(access));
+            changes.push((access, failure(&reason)));
+        }
+    }
+
+    let prelude = meanings.prelude(&names).await;
+    let bound = bound.iter().map(|&(name, id)| (name.to_owned(), id.to_owned())).collect();
+    let mut evaluation = Evaluation { scope, meanings, names, prelude, bound };
+    if let Some(exception) = Node::exception(&scope.stop).filter(|_| expression.contains(EXCEPTION))
+    {
+        // The VM refuses to bind a name that starts with `$`.
+        evaluation.prelude.declare("final dynamic", EXCEPTION, BOUND_EXCEPTION);
+        evaluation.bound.push((BOUND_EXCEPTION.to_owned(), exception.live_id().await?));
+    }
+    let Some(snippet) = snippet else { return evaluation.run(expression, true).await };
+    let outcome = evaluation.run(&snippet.replacing(changes.clone()), snippet.assigns()).await;
+    match outcome {
+        Err(Error::Vm(vm::Error::Compile(_))) => {}
+        Err(Error::Explained(reason))
+            if changes.iter().any(|(_, new)| *new == failure(&reason)) =>
+        {
+            return Err(Error::NoValue(reason));
+        }
+        outcome => return outcome,
+    }
+    // The compiler does not know which private final fields are promoted on this line.
+    let promotable = evaluation.promotable(&snippet, &accesses).await;
+    for is_typed in [true, false].into_iter().filter(|_| !promotable.is_empty()) {
+        let casts = promotable.iter().map(|(access, class)| {
+            (
+                *access,
+                format!(
+                    "({} as {})",
+                    snippet.text_of(access),
+                    if is_typed { class } else { "dynamic" }
+                ),
+            )
+        });
+        let text = snippet.replacing(changes.iter().cloned().chain(casts));
+        match evaluation.run(&text, snippet.assigns()).await {
+            Err(Error::Vm(vm::Error::Compile(_))) => {}
+            Err(Error::Vm(vm::Error::Threw(text))) if text.starts_with("NoSuchMethodError") => {}
+            promoted => return promoted,
+        }
+    }
+    outcome
+}
+
+impl Evaluation<'_> {
+    async fn run(&self, expression: &str, may_assign: bool) -> Result<Value> {
+        let (vm, frame) = (&self.scope.stop.program.isolate.vm, &self.meanings.frame);
+        if !vm.has(Feature::EvaluationBesideLateLocals)
+            && let Some(name) = frame.vars.iter().find_map(|v| v.name.strip_suffix("#initializer"))
+        {
+            bail!(
+                "This Dart VM mixes up the locals beside `late {}`, so only simple expressions \
+                 work here. Dart 3.1 and later get it right.",
+                name.trim_start_matches('#')
+            );
+        }
+        let mut locals = match may_assign {
+            _ if !vm.has(Feature::EvaluationInGenericClasses)
+                && self.is_in_generic_class().await =>
+            {
+                Locals::Bound { are_typed: true }
+            }
+            _ if !vm.has(Feature::EvaluationWithoutThis) && self.has_lost_this() => {
+                Locals::Bound { are_typed: true }
+            }
+            true => Locals::Retyped,
+            false => Locals::InFrame,
+        };
+        loop {
+            let outcome = self.attempt(expression, locals).await;
+            let Err(Error::Vm(vm::Error::Compile(message))) = &outcome else { return outcome };
+            let is_compilers_own =
+                message.contains("is not indexed") || message.contains("Crash when");
+            locals = match locals {
+                Locals::InFrame | Locals::Retyped if is_compilers_own => {
+                    Locals::Bound { are_typed: true }
+                }
+                Locals::InFrame if message.contains("'num'") => Locals::Retyped,
+                Locals::Bound { are_typed: true } => Locals::Bound { are_typed: false },
+                _ => return outcome,
+            };
+        }
+    }
+
+    fn has_lost_this(&self) -> bool {
+        let frame = &self.meanings.frame;
+        frame.function.as_ref().is_some_and(|it| it.is_closure() && it.owner.class().is_some())
+            && !frame.vars.iter().any(|variable| variable.name == "this")
+    }
+
+    async fn is_in_generic_class(&self) -> bool {
+        let function = self.meanings.frame.function.as_ref();
+        function.is_some_and(|function| function.owner.class().is_some())
+            && self.meanings.source().await.is_none_or(|(source, at)| source.is_in_generic_type(at))
+    }
+
+    async fn attempt(&self, expression: &str, how: Locals) -> Result<Value> {
+        let (stop, mut prelude, mut bound) =
+            (&self.scope.stop, self.prelude.clone(), self.bound.clone());
+        let frame = match self.scope.place {
+            // An earlier attempt may have used up ids.
+            Place::Frame(index) if how != Locals::InFrame => stop.frame(index).await?,
+            _ => self.meanings.frame.clone(),
+        };
+        let visible = locals(&frame);
+        let is_used = |it: &&&Variable| {
+            it.name != "this" && self.names.contains(&it.name) && !self.prelude.declares(&it.name)
+        };
+        for local in visible.iter().filter(is_used) {
+            match how {
+                Locals::InFrame => {}
+                Locals::Retyped => prelude.make_final(local),
+                Locals::Bound { are_typed } => {
+                    let name = format!("dartDapBound{}", bound.len());
+                    let written = if are_typed {
+                        self.type_of(&local.value).await
+                    } else {
+                        "dynamic".to_owned()
+                    };
+                    prelude.declare("final", &local.name, &format!("{name} as {written}"));
+                    bound.push((name, local.value.id.clone()));
+                }
+            }
+        }
+        let this = visible.iter().find(|it| it.name == "this" && it.value.is_instance());
+        let class = frame.function.as_ref().and_then(|function| function.owner.class());
+        let library = self.scope.own_library().await?;
+        let target = match (&self.scope.place, how) {
+            (Place::Frame(index), Locals::InFrame | Locals::Retyped) => Target::Frame(*index),
+            _ => Target::Object(
+                this.map(|it| &it.value.id).or(class.map(|it| &it.id)).unwrap_or(&library.id),
+            ),
+        };
+        let bound: Vec<_> = bound.iter().map(|(name, id)| (name.as_str(), id.as_str())).collect();
+        match stop.program.isolate.evaluate(target, &prelude.around(expression), &bound).await {
+            Err(vm::Error::Compile(message)) => match prelude.assigned_local(&message) {
+                Some(name) => bail!("`{name}` is unchanged, because {LOCALS_ARE_READ_ONLY}"),
+                None => Err(vm::Error::Compile(message).into()),
+            },
+            outcome => {
+                stop.forget_values();
+                match &outcome {
+                    Err(vm::Error::Threw(text)) if reason_in(text).is_some() => {
+                        Err(Error::Explained(reason_in(text).unwrap_or_default().to_owned()))
+                    }
+                    _ => Ok(outcome?),
+                }
+            }
+        }
+    }
+
+    /// The value's own type, as far as that can be written without running the user's code.
+    async fn type_of(&self, value: &Value) -> String {
+        match value.kind {
+            Kind::List | Kind::Map | Kind::Set => {
+                let node = Node::kept(&self.scope.stop, value.clone(), None);
+                let arguments =
+                    node.runtime_type().await.split_once('<').map(|(_, it)| format!("<{it}"));
+                format!("{}{}", type_name(value), arguments.unwrap_or_default())
+            }
+            Kind::Null | Kind::Closure | Kind::Record => "dynamic".to_owned(),
+            _ => type_name(value).to_owned(),
+        }
+    }
+
+    /// The private fields that the expression reads, each with the class of what it holds.
+    async fn promotable<'a>(
+        &self,
+        snippet: &Snippet,
+        accesses: &'a [Access],
+    ) -> Vec<(&'a Access, String)> {
+        let mut found = Vec::new();
+        for access in accesses.iter().filter(|it| it.name.starts_with('_') && !it.is_assigned) {
+            let text = snippet.text_of(access);
+            let mut node = self.scope.read(&text, false).await;
+            if node.is_none() && access.receiver.is_none() {
+                node = self.scope.read(&format!("this.{text}"), false).await;
+            }
+            if let Some(value) = node.map(|node| node.value()).filter(|value| !value.is_null()) {
+                found.push((access, self.type_of(&value).await));
+            }
+        }
+        found
+    }
+}
