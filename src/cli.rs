@@ -7,6 +7,7 @@ use clap::{Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
 use crate::config::Flags;
+use crate::syntax::Source;
 use crate::{complain, logging, panics, session, trace};
 
 /// A Debug Adapter Protocol server for Dart.
@@ -40,6 +41,10 @@ enum Command {
     #[command(name = "debug_adapter", alias = "debug-adapter", hide = true)]
     DebugAdapter(Flags),
 
+    /// Print the line of each test and group in the Dart source on stdin, for an editor's buttons
+    #[command(hide = true)]
+    TestLines,
+
     /// Discard stdin, for a program that outlives its session
     #[command(hide = true)]
     Drain,
@@ -55,12 +60,20 @@ pub fn main() -> ExitCode {
         Some(Command::Drain) => std::io::copy(&mut std::io::stdin(), &mut std::io::sink())
             .map(|_| ExitCode::SUCCESS)
             .map_err(|cause| cause.to_string()),
+        Some(Command::TestLines) => print_test_lines().map_err(|cause| cause.to_string()),
         None => serve(&cli, cli.flags),
     };
     outcome.unwrap_or_else(|message| {
         complain(message);
         ExitCode::FAILURE
     })
+}
+
+fn print_test_lines() -> std::io::Result<ExitCode> {
+    let source = Source::of_text(&std::io::read_to_string(std::io::stdin())?);
+    let lines = source.map(|source| source.test_lines()).unwrap_or_default();
+    serde_json::to_writer(std::io::stdout(), &lines)?;
+    Ok(ExitCode::SUCCESS)
 }
 
 fn serve(cli: &Cli, flags: Flags) -> Result<ExitCode, String> {

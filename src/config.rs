@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::Value as Json;
 
 /// One type serves both requests: editors add keys of their own, so unknown keys are no error.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Clone, Deserialize)]
 #[cfg_attr(test, derive(serde::Serialize))]
 #[serde(default, rename_all = "camelCase")]
 pub struct Config {
@@ -33,6 +33,15 @@ pub struct Config {
     pub vm_service_port: u16,
     pub console: Console,
     pub dds: bool,
+
+    pub test: Option<bool>,
+    /// The Dart extension's word for what it launches.
+    pub debugger_type: Json,
+    pub keep_test_timeouts: bool,
+    pub print_test_events: bool,
+    /// Set by `:restart failed`, in place of all other choices of tests.
+    #[serde(skip)]
+    pub only_tests: Vec<crate::testing::Selection>,
 
     pub vm_service_uri: Option<String>,
     pub vm_service_info_file: Option<String>,
@@ -68,6 +77,20 @@ pub enum Console {
 }
 
 impl Config {
+    pub fn wants_tests(&self, flags: Flags) -> bool {
+        self.test.unwrap_or(flags.test || matches!(self.debugger_number(), Some(1 | 3)))
+    }
+
+    fn debugger_number(&self) -> Option<u64> {
+        let names = ["dart", "darttest", "flutter", "fluttertest"];
+        let name = self
+            .debugger_type
+            .as_str()
+            .map(|name| name.to_lowercase().replace(['_', '-', ' '], ""));
+        let by_name = name.and_then(|name| names.iter().position(|known| *known == name));
+        self.debugger_type.as_u64().or(by_name.map(|number| number as u64))
+    }
+
     /// Whether the user gave the VM this flag, which it accepts with dashes or underscores.
     pub fn has_vm_flag(&self, flag: &str) -> bool {
         self.tool_args.iter().chain(&self.vm_additional_args).any(|arg| {
@@ -98,6 +121,11 @@ impl Config {
 /// What the command line says about each launch of a session.
 #[derive(Default, Clone, Copy, clap::Args)]
 pub struct Flags {
+    /// Run tests, and not a program
+    #[arg(long, overrides_with = "no_test")]
+    pub test: bool,
+    #[arg(long, hide = true)]
+    no_test: bool,
     /// Have the VM's service listen on ::1
     #[arg(long, overrides_with = "no_ipv6")]
     pub ipv6: bool,

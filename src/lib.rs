@@ -22,6 +22,7 @@ mod session;
 mod sources;
 mod stack;
 mod syntax;
+mod testing;
 mod trace;
 mod values;
 mod vm;

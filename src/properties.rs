@@ -23,6 +23,7 @@ pub fn check(parser: &str, bytes: &[u8]) {
         "expressions" => expressions(text),
         "commands" => commands(text),
         "dart" => dart(text),
+        "test-events" => test_events(text),
         "env-files" => env_files(text),
         "vm-json" => vm_json(bytes),
         _ => panic!("there is no parser named {parser}"),
@@ -130,6 +131,14 @@ fn dart(text: &str) {
         source.resolve("a", offset);
         source.departure(offset, true);
     }
+}
+
+fn test_events(text: &str) {
+    const EVENT: &str =
+        r#"{"test":{"name":"{\"type\":\"a\",\"time\":1}"},"type":"testStart","time":2}"#;
+    let line = format!("{text}{EVENT}\n");
+    let (before, event) = crate::testing::split_event(&line);
+    assert_eq!((before, event.map(|event| event.get())), (text, Some(EVENT)));
 }
 
 fn env_files(text: &str) {
@@ -278,6 +287,11 @@ mod tests {
                 "a.b((a) => a);",
             ],
         );
+    }
+
+    #[test]
+    fn test_events() {
+        holds("test-events", &["{", "{\"", "\"type\":\"a\",", "\"time\":1", "}", "\\", " "]);
     }
 
     #[test]

@@ -53,8 +53,18 @@ impl Session {
     }
 
     pub fn launch(command: &[String], program: &Path, args: &[&str], lines: &[usize]) -> Session {
+        Session::launch_with(command, program, json!({ "args": args }), lines)
+    }
+
+    pub fn launch_with(
+        command: &[String],
+        program: &Path,
+        mut config: Json,
+        lines: &[usize],
+    ) -> Session {
         let mut session = Session::start(command);
-        session.send("launch", json!({ "program": program, "args": args, "dartSdkPath": dart() }));
+        (config["program"], config["dartSdkPath"]) = (json!(program), json!(dart()));
+        session.send("launch", config);
         session.event("initialized");
         session.break_at(program, lines.iter().map(|line| json!({ "line": line })).collect());
         session.request("configurationDone", json!({}));
@@ -79,8 +89,11 @@ impl Session {
         );
     }
 
+    /// The official adapter also tells of the pause at each isolate's start.
     pub fn stop(&mut self) {
-        self.thread = self.event("stopped")["threadId"].take();
+        let stops = std::iter::repeat_with(|| self.event("stopped"));
+        let mut stop = stops.into_iter().find(|stop| stop["reason"] != "entry").unwrap();
+        self.thread = stop["threadId"].take();
     }
 
     pub fn step(&mut self, command: &str) {

@@ -3,6 +3,7 @@
 mod adapter;
 mod floor;
 mod scale;
+mod suites;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -27,6 +28,9 @@ struct Options {
     /// Measure how time and memory grow at ten times the size instead, for all jobs or those that start so
     #[arg(long, value_name = "JOB", num_args = 0..=1, default_missing_value = "")]
     scale: Option<String>,
+    /// Measure only the rows that have no floor and hold this text
+    #[arg(long, value_name = "TEXT")]
+    only: Option<String>,
     #[arg(long, hide = true)]
     bench: bool,
 }
@@ -46,7 +50,7 @@ trait Contender {
 
 fn main() {
     let options = Options::parse();
-    let own = [env!("CARGO_BIN_EXE_dart-dap").to_owned()];
+    let own = [env!("CARGO_BIN_EXE_dart-dap").to_owned(), "debug_adapter".to_owned()];
     println!(
         "{}",
         String::from_utf8_lossy(&Command::new(dart()).arg("--version").output().unwrap().stdout)
@@ -54,14 +58,53 @@ fn main() {
     if let Some(job) = &options.scale {
         return scale::run(&own, job);
     }
-    let mut contenders: Vec<Box<dyn Contender>> =
-        vec![Box::new(Adapter::new(&own)), Box::<Floor>::default()];
-    if let Some(peer) = &options.peer {
-        contenders.push(Box::new(Adapter::new(
-            &shlex::split(peer).expect("--peer takes a command line"),
-        )));
+    let peer =
+        options.peer.as_ref().map(|peer| shlex::split(peer).expect("--peer takes a command line"));
+    if options.only.is_none() {
+        beside_the_floor(&own, peer.as_deref());
     }
-    let peer = if options.peer.is_some() { " Peer | Peer / dart-dap |" } else { "" };
+    if let Some(peer) = peer {
+        println!("\n| Scenario | dart-dap | Peer | Peer / dart-dap |\n|---|---|---|---|");
+        let duel = Duel { commands: [own.to_vec(), peer], only: options.only.unwrap_or_default() };
+        if duel.wants("Spawn to a breakpoint in a test") {
+            match suites::Suites::resolved() {
+                Some(suites) => duel.row("Spawn to a breakpoint in a test", SLOW_ROUNDS, |it| {
+                    suites.first_breakpoint(it)
+                }),
+                None => eprintln!(
+                    "Not run: the row for tests. To fill the pub cache: dart pub get -C tests/fixtures/suites"
+                ),
+            }
+        }
+    }
+}
+
+/// The two adapters, for what has no floor.
+struct Duel {
+    commands: [Vec<String>; 2],
+    only: String,
+}
+
+impl Duel {
+    fn wants(&self, name: &str) -> bool {
+        name.contains(&self.only)
+    }
+
+    fn row(&self, name: &str, rounds: usize, mut run: impl FnMut(&[String]) -> Duration) {
+        let mut times = [Vec::new(), Vec::new()];
+        for turn in (0..rounds).flat_map(|round| [round % 2, 1 - round % 2]) {
+            times[turn].push(run(&self.commands[turn]));
+        }
+        let [own, peer] = times.map(median);
+        println!("| {name} | {own:.2} ms | {peer:.2} ms | {:.1} |", peer / own);
+    }
+}
+
+fn beside_the_floor(own: &[String], peer: Option<&[String]>) {
+    let mut contenders: Vec<Box<dyn Contender>> =
+        vec![Box::new(Adapter::new(own)), Box::<Floor>::default()];
+    contenders.extend(peer.map(|peer| Box::new(Adapter::new(peer)) as Box<_>));
+    let peer = if peer.is_some() { " Peer | Peer / dart-dap |" } else { "" };
     println!(
         "| Scenario | dart-dap | Floor | dart-dap / floor |{peer}\n|---|---|---|---|{}",
         "---|".repeat(peer.matches('|').count())

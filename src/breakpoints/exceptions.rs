@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::thrown::reaches_users_code;
+use super::thrown::{may_be_expected, reaches_users_code};
 use crate::dap::SetExceptionBreakpointsArguments;
 use crate::error::{Result, bail};
 use crate::sources::Program;
@@ -14,6 +14,7 @@ use crate::vm::{PauseMode, Value, rpc};
 pub struct ExceptionFilters {
     all: Option<TypeList>,
     my_code: Option<TypeList>,
+    test_failures: Option<TypeList>,
     unhandled: Option<TypeList>,
     /// The types that have yet to be looked for in a program.
     unchecked: Vec<String>,
@@ -31,6 +32,7 @@ impl Default for ExceptionFilters {
         ExceptionFilters {
             all: None,
             my_code: None,
+            test_failures: None,
             unhandled: Some(TypeList::default()),
             unchecked: Vec::new(),
         }
@@ -51,9 +53,10 @@ impl ExceptionFilters {
             let slot = match id.to_ascii_lowercase().as_str() {
                 "all" => &mut filters.all,
                 "mycode" => &mut filters.my_code,
-                "unhandled" => &mut filters.unhandled,
+                "testfailures" => &mut filters.test_failures,
+"unhandled" => &mut filters.unhandled,
                 _ => bail!(
-                    "There is no exception filter {id:?}. Use \"All\", \"MyCode\" or \"Unhandled\"."
+                    "There is no exception filter {id:?}. Use \"All\", \"MyCode\", \"TestFailures\" or \"Unhandled\"."
                 ),
             };
             // With a list that makes no sense, stopping too often is the lesser harm.
@@ -72,22 +75,39 @@ impl ExceptionFilters {
         std::mem::take(&mut self.unchecked)
     }
 
-    pub fn pause_mode(&self) -> PauseMode {
-        match (self.all.as_ref().or(self.my_code.as_ref()), &self.unhandled) {
-            (Some(_), _) => PauseMode::All,
-            (None, Some(_)) => PauseMode::Unhandled,
-            (None, None) => PauseMode::None,
+    pub fn pauses_on_all(&self) -> bool {
+        self.all.is_some() || self.my_code.is_some()
+    }
+
+    /// In a suite, what nothing of the user's catches is not unhandled: it fails its test.
+    pub fn pause_mode(&self, is_suite: bool) -> PauseMode {
+        match if is_suite { &self.test_failures } else { &self.unhandled } {
+            _ if self.pauses_on_all() => PauseMode::All,
+            Some(_) => PauseMode::Unhandled,
+            None => PauseMode::None,
         }
     }
 
+    pub async fn wants_failure(&self, program: &Program, error: &Value) -> bool {
+        takes(self.test_failures.as_ref(), program, error).await
+    }
+
+    /// Whether a suite that has paused at this exception is to stop for a failure.
+    pub async fn stops_at_failure(&self, stop: &Stop, exception: &Value) -> bool {
+        let is_uncaught = !self.pauses_on_all() || exception.class.name == "TestFailure";
+        is_uncaught
+            && self.wants_failure(&stop.program, exception).await
+            && !may_be_expected(stop, exception).await
+    }
+
     pub fn may_skip(&self) -> bool {
-        self.pause_mode() == PauseMode::All
+        self.pauses_on_all()
             || self.unhandled.as_ref().is_some_and(|list| *list != TypeList::default())
     }
 
     pub async fn stops_at(&self, stop: &Stop, exception: &Value) -> bool {
         let program = &stop.program;
-        if self.pause_mode() != PauseMode::All {
+        if !self.pauses_on_all() {
             return takes(self.unhandled.as_ref(), program, exception).await;
         }
         takes(self.all.as_ref(), program, exception).await

@@ -84,8 +84,8 @@ impl Placed {
     }
 
     /// Has the isolate pause on the exceptions that the filters may want, and at its exit.
-    pub async fn set_pause_mode(&mut self) -> vm::Result<()> {
-        let mode = self.breakpoints.exceptions.borrow().pause_mode();
+    pub async fn set_pause_mode(&mut self, is_suite: bool) -> vm::Result<()> {
+        let mode = self.breakpoints.exceptions.borrow().pause_mode(is_suite);
         if self.pause_mode.replace(mode) == Some(mode) {
             return Ok(());
         }
@@ -179,6 +179,13 @@ impl Placed {
     pub async fn add_temporary(&mut self, errand: Errand, script: &ScriptRef, position: Position) {
         let binder = Binder { program: &self.program, tried: &self.in_vm, script };
         let added = binder.add(position.line, Some(position.column)).await.ok().flatten();
+        self.temporary
+            .push((errand, Binding { breakpoints: Vec::from_iter(added), ..Binding::default() }));
+    }
+
+    pub async fn add_temporary_at_entry(&mut self, errand: Errand, function_id: &str) {
+        let added = self.program.isolate.call(rpc::AddBreakpointAtEntry { function_id }).await.ok();
+        self.in_vm.borrow_mut().extend(added.iter().map(|breakpoint| breakpoint.id.clone()));
         self.temporary
             .push((errand, Binding { breakpoints: Vec::from_iter(added), ..Binding::default() }));
     }

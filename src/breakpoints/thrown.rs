@@ -25,6 +25,10 @@ impl ShownExceptions {
         self.0.push_front(identity(exception));
     }
 
+    pub fn has(&self, exception: &Value) -> bool {
+        self.0.contains(&identity(exception))
+    }
+
     pub async fn is_repeat(&mut self, stop: &Stop, exception: &Value) -> bool {
         let identity = identity(exception);
         // The same constant can be thrown many times.
@@ -74,6 +78,31 @@ pub(super) async fn reaches_users_code(stop: &Stop, types: &HashSet<String>) -> 
         if is_caught || source.function_at(site.offset).is_some_and(|function| function.is_async) {
             break;
         }
+    }
+    false
+}
+
+/// Whether a test may yet deal with what the VM takes for uncaught. An async function that throws
+/// before its first `await` has no listener so far, and a matcher such as `throwsA` may become one.
+pub(super) async fn may_be_expected(stop: &Stop, exception: &Value) -> bool {
+    let (program, mut is_in_future) = (&stop.program, false);
+    let stack = stop.stack(Some(100)).await.unwrap_or_default();
+    for frame in crate::stack::rows(&stack).iter().filter(|row| !row.is_gap()) {
+        let Some(uri) = frame.frame.location.as_ref().map(|at| &at.script.uri) else { continue };
+        // The matcher's own `fail` is no exception that it expects.
+        if uri.ends_with("/throws_matcher.dart") && exception.class.name != "TestFailure" {
+            return true;
+        }
+        let is_users = program.locator.origin(uri) == Origin::User;
+        let Some(site) = (if is_users { program.site(frame.frame).await } else { None }) else {
+            continue;
+        };
+        let Some(source) = site.syntax().await else { continue };
+        let is_real = frame.index.is_some();
+        if is_in_future && is_real && !source.hands_future_on(site.offset) {
+            return true;
+        }
+        is_in_future |= source.function_at(site.offset).is_some_and(|function| function.is_async);
     }
     false
 }

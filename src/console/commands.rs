@@ -4,7 +4,7 @@ use futures_util::future::LocalBoxFuture;
 
 use super::suggestion::nearest;
 use super::table::Table;
-use super::{Answer, Call, control, http, io, performance, profile, vm};
+use super::{Answer, Call, control, http, io, performance, profile, results, vm};
 use crate::error::{Result, bail};
 
 pub struct Command {
@@ -33,7 +33,8 @@ const RECORDER: [&[&str]; 2] = [&["on", "off", "clear"], &[]];
 const COMMANDS: &[Command] = commands! {
     "help" "[COMMAND]" "List the commands" NONE, AT_ONCE => help,
     "reload" "" "Hot reload the changed sources" NONE, ASKS_ISOLATES => control::reload,
-    "restart" "" "Run the program anew, with the same breakpoints" NONE, AT_ONCE => control::restart,
+    "restart" "[failed]" "Run the program anew, or only the tests that failed" [&["failed"], &[]], AT_ONCE => control::restart,
+    "tests" "[FILTER]" "List the tests' results" NONE, AT_ONCE => results::tests,
     "pause" "all" "Pause every isolate" [&["all"], &[]], AT_ONCE => control::pause,
     "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF], AT_ONCE => control::set,
     "stdin" "TEXT" "Send a line to the program" NONE, AT_ONCE => control::stdin,

@@ -45,7 +45,20 @@ pub async fn reload(call: Call) -> Result<Answer> {
 }
 
 pub async fn restart(call: Call) -> Result<Answer> {
-    call.host.restart().await.map(|()| "Restarted.".into())
+    if call.argument() != "failed" {
+        return call.host.restart(Vec::new()).await.map(|()| "Restarted.".into());
+    }
+    let stops =
+        call.host.target().into_iter().flat_map(|it| it.threads.all()).filter_map(|it| it.stop());
+    let is_at_failure = stops
+        .into_iter()
+        .any(|stop| stop.starts_at_users_code.get() || stop.late_failure.borrow().is_some());
+    let failures = call.host.tests()?.failures(is_at_failure);
+    if failures.is_empty() {
+        bail!("No test has failed. `:restart` runs them all again.");
+    }
+    let answer = format!("Restarted with the {} that failed.", failures.len());
+    call.host.restart(failures).await.map(|()| answer.into())
 }
 
 pub async fn pause(call: Call) -> Result<Answer> {

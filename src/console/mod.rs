@@ -7,8 +7,10 @@ mod io;
 mod io_scope;
 mod performance;
 mod profile;
+mod results;
 mod suggestion;
 mod table;
+
 mod vm;
 
 use std::path::{Path, PathBuf};
@@ -26,6 +28,7 @@ use crate::insight::Insight;
 use crate::isolates::Threads;
 use crate::launch::Process;
 use crate::sources::Locator;
+use crate::testing::{Results, Selection};
 use crate::values::{Children, Scope};
 use crate::vm::Vm;
 
@@ -38,7 +41,9 @@ pub trait Host {
     fn apply_settings(&self);
     fn reload(&self) -> LocalBoxFuture<'_, Result<String>>;
     fn devtools(&self) -> LocalBoxFuture<'_, Result<String>>;
-    fn restart(self: Rc<Self>) -> LocalBoxFuture<'static, Result<()>>;
+    fn tests(&self) -> Result<Rc<Results>>;
+    /// With any selection, only those tests run.
+    fn restart(self: Rc<Self>, only_tests: Vec<Selection>) -> LocalBoxFuture<'static, Result<()>>;
 }
 
 /// The program being debugged.

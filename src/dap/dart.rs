@@ -23,6 +23,7 @@ events! {
     "dart.serviceExtensionAdded" ServiceExtensionAdded,
     "dart.serviceRegistered" ServiceRegistered,
     "dart.serviceUnregistered" ServiceUnregistered,
+    "dart.testNotification" TestNotification,
     "dart.toolEvent" ToolEvent,
 }
 
@@ -85,3 +86,7 @@ pub struct ToolEvent {
     pub kind: String,
     pub data: Json,
 }
+
+/// An event of the test runner's, as it wrote it.
+#[derive(Serialize)]
+pub struct TestNotification(pub Box<serde_json::value::RawValue>);

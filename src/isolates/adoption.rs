@@ -43,11 +43,10 @@ impl Threads {
             _ => self.of_isolate(&isolate.id),
         };
         let Some(thread) = thread else { return };
-        // Editors ask for the names again only when they hear of a thread or a stop.
+
         if *thread.isolate_name.borrow() != isolate.name && !isolate.name.is_empty() {
             thread.isolate_name.replace(isolate.name.clone());
-            thread.name.replace(self.distinct_name(&isolate.name, thread.id));
-            self.services.editor.invalidate("threads");
+            self.rename(&thread, &isolate.name);
         }
         match event.kind {
             EventKind::IsolateExit => self.remove(&thread),
@@ -61,6 +60,12 @@ impl Threads {
         self.detach.set();
         let _ = self.discover().await;
         join_all(self.all().iter().map(|thread| thread.inbox.closed())).await;
+    }
+
+    pub(super) fn rename(&self, thread: &Thread, name: &str) {
+        thread.name.replace(self.distinct_name(name, thread.id));
+        // Editors ask for the names again only when they hear of a thread or a stop.
+        self.services.editor.invalidate("threads");
     }
 
     fn distinct_name(&self, name: &str, id: u64) -> String {
@@ -88,11 +93,14 @@ impl Threads {
         let program = Rc::new(Program::new(connection, self.services.locator.clone(), cache));
         let (inbox, commands) = mpsc::unbounded_channel();
         self.services.last_thread_id.set(self.services.last_thread_id.get() + 1);
+        let name = if isolate.name.starts_with("test_suite:") {
+            super::suite::UNNAMED
+        } else {
+            &isolate.name
+        };
         let thread = Rc::new(Thread {
             id: self.services.last_thread_id.get(),
-            name: RefCell::new(
-                self.distinct_name(&isolate.name, self.services.last_thread_id.get()),
-            ),
+            name: RefCell::new(self.distinct_name(name, self.services.last_thread_id.get())),
             isolate_name: RefCell::new(isolate.name.clone()),
             is_held: Cell::default(),
             while_running: Stop::none(program.clone()),

@@ -10,6 +10,7 @@ use super::escort::Escorts;
 use super::exit_hook::ExitHook;
 use super::services::Services;
 use super::stepping::{Goal, Here, Stepper};
+use super::suite::FailureHook;
 use super::thread::{Command, Thread};
 use super::threads::Threads;
 use crate::breakpoints::{Errand, Placed, ShownExceptions};
@@ -37,6 +38,9 @@ pub(super) struct Controller {
     pub escorts: Escorts,
     pub shown_exceptions: ShownExceptions,
     pub exit_hook: Option<ExitHook>,
+    /// It is the first isolate of a suite's group, and so the one that runs the tests.
+    pub is_suite: bool,
+    pub failure_hook: Option<FailureHook>,
     /// The session's first isolate, or one that was there when it attached.
     pub may_stop_on_entry: bool,
     pub is_main: bool,
@@ -72,6 +76,8 @@ impl Controller {
             escorts: Escorts::default(),
             shown_exceptions: ShownExceptions::default(),
             exit_hook: None,
+            is_suite: false,
+            failure_hook: None,
             paused_on_exit_before: false,
             has_started: false,
             known_pause: None,
@@ -228,8 +234,18 @@ impl Controller {
     pub async fn reconcile(&mut self) -> Result<()> {
         let (program, threads) = (self.thread.program.clone(), self.threads.clone());
         let services = &threads.services;
-        let ((), catalog) = tokio::try_join!(self.placed.set_pause_mode(), program.catalog())?;
+        let ((), catalog) =
+            tokio::try_join!(self.placed.set_pause_mode(self.is_suite), program.catalog())?;
         threads.first_ready.set();
+        let is_sibling = |other: &Rc<Thread>| {
+            other.id < self.thread.id && other.program.shares_code_with(&program)
+        };
+        if catalog.is_suite && !self.thread.is_ready.get() && !threads.all().iter().any(is_sibling)
+        {
+            self.is_suite = true;
+            self.placed.set_pause_mode(true).await?;
+            self.meet_suite(&catalog).await;
+        }
         if !self.thread.is_ready.replace(true) && self.is_main {
             // Those registered before the isolate became runnable, or before we came, had no event.
             for rpc in &catalog.extensions {

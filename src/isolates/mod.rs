@@ -9,6 +9,7 @@ mod pauses;
 mod release;
 mod services;
 mod stepping;
+mod suite;
 mod thread;
 mod threads;
 

@@ -7,6 +7,7 @@ use futures_util::future::join_all;
 
 use super::controller::{Controller, State};
 use super::stepping::{Goal, Here, Move, Stepper};
+use super::suite;
 use super::thread::Thread;
 use crate::breakpoints::{Errand, Met, Place, Verdict, judge};
 use crate::dap::events::{StopReason, Stopped};
@@ -173,6 +174,9 @@ impl Controller {
         }
         if services.policy.stops_on_entry && self.may_stop_on_entry {
             *stepper = Some(Stepper::new(Goal::Entry, false));
+            if self.is_suite && self.aim_at_suites_main().await.is_ok() {
+                return Outcome::Release;
+            }
             return Outcome::Resume(Some(Step::Into));
         }
         Outcome::Release
@@ -227,8 +231,15 @@ impl Controller {
         if self.shown_exceptions.is_repeat(stop, &value).await {
             return pass_interruption(stepper);
         }
-        let is_skipped = !filters.stops_at(stop, &value).await;
-        self.owes_exception_stop = is_skipped && filters.wants_if_unhandled(program, &value).await;
+        if self.is_suite && filters.stops_at_failure(stop, &value).await {
+            self.shown_exceptions.add(&value);
+            stop.starts_at_users_code.set(true);
+            return Outcome::Show(suite::failure(&exception).await);
+        }
+        let is_skipped =
+            (self.is_suite && !filters.pauses_on_all()) || !filters.stops_at(stop, &value).await;
+        self.owes_exception_stop =
+            is_skipped && !self.is_suite && filters.wants_if_unhandled(program, &value).await;
         if is_skipped {
             return pass_interruption(stepper);
         }
@@ -246,6 +257,18 @@ impl Controller {
         stepper: &mut Option<Stepper>,
     ) -> Outcome {
         let (here, settings) = (Here::at(stop, pause), self.services().settings.get());
+        let is_failure_hook =
+            |id: &str| self.failure_hook.as_ref().is_some_and(|hook| hook.breakpoint_id == id);
+        if hit.is_empty() && pause.pause_breakpoints.iter().any(|hit| is_failure_hook(&hit.id)) {
+            return match self.at_failure_hook(stop, pause).await {
+                Some(stopped) => Outcome::Show(stopped),
+                None => Outcome::Resume(None),
+            };
+        }
+        if self.is_suite && suite::is_after_tests(pause) {
+            self.services().observer.ending(&self.thread, true).await;
+            return Outcome::Resume(None);
+        }
         let is_hook =
             |id: &str| self.exit_hook.as_ref().is_some_and(|hook| hook.breakpoint_id == id);
         if pause.pause_breakpoints.iter().any(|hit| is_hook(&hit.id)) {

@@ -13,6 +13,9 @@ impl Controller {
         if let Some(hook) = self.exit_hook.take() {
             drop(isolate.command(rpc::RemoveBreakpoint { breakpoint_id: &hook.breakpoint_id }));
         }
+        if let Some(hook) = self.failure_hook.take() {
+            drop(isolate.command(rpc::RemoveBreakpoint { breakpoint_id: &hook.breakpoint_id }));
+        }
         let holds_at_exit = self.services().vm_holds_at_exit.get();
         let mode =
             isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before || holds_at_exit);

@@ -78,7 +78,16 @@ impl Invocation {
                  Set `cwd` to the package's folder.",
             );
         }
-        Ok(Invocation { tool, program, cwd, runs_hooks, environment: environment(context)? })
+        Ok(Invocation { runs_hooks, ..Invocation::of(context, tool, program, cwd)? })
+    }
+
+    pub fn of(
+        context: &Context,
+        tool: PathBuf,
+        program: PathBuf,
+        cwd: PathBuf,
+    ) -> Result<Invocation> {
+        Ok(Invocation { tool, program, cwd, runs_hooks: false, environment: environment(context)? })
     }
 
     pub fn arguments(&self, context: &Context, route: Route) -> Result<Vec<String>> {

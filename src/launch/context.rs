@@ -1,6 +1,6 @@
 //! What a launcher works with, and where it leaves what has to be cleaned up.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
 use super::process::{Process, Scratch};
@@ -9,6 +9,7 @@ use crate::dap::{Editor, ProcessEventStartMethod, Progress, events};
 use crate::error::Result;
 use crate::output::Output;
 use crate::sources::Locator;
+use crate::testing::Results;
 
 /// Called once, when the program is started or cannot be.
 pub type Report = Box<dyn FnOnce(Result<()>)>;
@@ -19,6 +20,8 @@ pub struct Context {
     pub editor: Editor,
     pub locator: Rc<Locator>,
     pub output: Rc<Output>,
+    /// Set if tests are run.
+    pub tests: OnceCell<Rc<Results>>,
     report: RefCell<Option<Report>>,
     process: RefCell<Option<Rc<Process>>>,
     scratch: RefCell<Option<Rc<Scratch>>>,
@@ -39,6 +42,7 @@ impl Context {
             editor,
             locator,
             output,
+            tests: OnceCell::new(),
             report: RefCell::new(Some(report)),
             process: RefCell::default(),
             scratch: RefCell::default(),

@@ -57,3 +57,22 @@ impl Control for ByVm {
         }))
     }
 }
+
+/// A test runner has compiled each suite, and the VM cannot reload what it did not compile.
+pub struct ByRunner;
+
+impl Control for ByRunner {
+    fn reload<'a>(&'a self, _: &'a Isolate) -> LocalBoxFuture<'a, Result<()>> {
+        Box::pin(async {
+            bail!("Tests cannot be hot reloaded. Use `:restart`, or `:restart failed`.")
+        })
+    }
+
+    fn reloads_all_groups(&self, _: &Vm) -> bool {
+        true
+    }
+
+    fn restart(&self, _: &Vm) -> Option<LocalBoxFuture<'static, Result<()>>> {
+        None
+    }
+}

@@ -23,6 +23,9 @@ pub trait Launcher {
     /// Only the launcher knows whose the VM's process id is, and so whether it may be signalled.
     fn connected(&self, _context: &Context, _vm: &Vm, _info: &VmInfo) {}
 
+    /// The program has ended by itself, and its output is shown.
+    fn ended(&self, _context: &Context) {}
+
     /// Learns which process to kill, when the run ends before its VM is connected.
     fn find_process<'a>(&'a self, _context: &'a Context) -> LocalBoxFuture<'a, Result<()>> {
         Box::pin(async { Ok(()) })
@@ -49,6 +52,8 @@ pub struct Policy {
     /// The VM's streams carry its output, as no pipe or terminal of ours does.
     pub streams_output: bool,
     pub detaches_on_terminate: bool,
+    /// A test runner has started each group of isolates, from a file of its own making.
+    pub runs_tests: bool,
     pub stops_on_entry: bool,
     /// The user gave the VM a pause flag, so that pause is theirs to release.
     pub holds_at_start: bool,
@@ -56,12 +61,17 @@ pub struct Policy {
 }
 
 impl Policy {
+    pub fn of_tests(config: &Config) -> Policy {
+        Policy { runs_tests: true, ..Policy::of_launch(config) }
+    }
+
     pub fn of_launch(config: &Config) -> Policy {
         Policy {
             is_debugged: !config.no_debug,
             was_running: false,
             streams_output: false,
             detaches_on_terminate: false,
+            runs_tests: false,
             stops_on_entry: config.stop_on_entry,
             holds_at_start: config.has_vm_flag("--pause-isolates-on-start"),
             holds_at_exit: config.has_vm_flag("--pause-isolates-on-exit"),

@@ -7,6 +7,7 @@ mod command;
 mod context;
 mod control;
 mod dart;
+mod dart_test;
 mod devtools;
 pub mod environment;
 mod launcher;
@@ -14,6 +15,7 @@ mod process;
 mod sdk;
 mod service_info;
 mod start_up;
+mod suites;
 mod terminal;
 
 pub use context::{Context, Report};
@@ -22,7 +24,7 @@ pub use devtools::DevTools;
 pub use launcher::{Launcher, Policy};
 pub use process::{Process, STDIN_IS_FULL};
 
-use crate::config::{Config, Console};
+use crate::config::{Config, Console, Flags};
 use crate::dap::Editor;
 
 /// Which request the editor sent.
@@ -41,10 +43,11 @@ impl Mode {
     }
 }
 
-pub fn choose(mode: Mode, config: &Config, editor: &Editor) -> Box<dyn Launcher> {
+pub fn choose(mode: Mode, config: &Config, flags: Flags, editor: &Editor) -> Box<dyn Launcher> {
     let has_terminal = editor.conventions().supports_run_in_terminal_request;
     match mode {
         Mode::Attach => Box::new(attach::Attach),
+        Mode::Launch if config.wants_tests(flags) => Box::new(dart_test::DartTest),
         Mode::Launch if config.console != Console::Internal && has_terminal => {
             Box::<terminal::Terminal>::default()
         }

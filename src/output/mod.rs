@@ -1,6 +1,7 @@
 //! What the program prints and logs, on its way to the editor.
 
 mod developer;
+mod lines;
 mod links;
 mod pipes;
 mod writer;
@@ -19,6 +20,7 @@ use crate::stack::Stop;
 use crate::values::Inspector;
 use crate::vm::Event;
 use developer::Developer;
+pub use lines::{ByLines, LineSink};
 #[cfg(any(test, fuzzing))]
 pub use links::find_location;
 use pipes::Pipe;

@@ -8,9 +8,10 @@ use futures_util::future::LocalBoxFuture;
 use super::Session;
 use crate::config::LiveSettings;
 use crate::console::{Host, Target};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, error};
 use crate::launch::Process;
 use crate::sources::Locator;
+use crate::testing::{Results, Selection};
 
 impl Host for Session {
     fn settings(&self) -> &LiveSettings {
@@ -42,8 +43,14 @@ impl Host for Session {
         async { self.run()?.devtools().await }.boxed_local()
     }
 
-    fn restart(self: Rc<Self>) -> LocalBoxFuture<'static, Result<()>> {
-        let restart = tokio::task::spawn_local(async move { self.restart_with(None).await });
+    fn tests(&self) -> Result<Rc<Results>> {
+        let results = self.run()?.context.tests.get().cloned();
+        results.ok_or_else(|| error!("This session runs no tests. Launch with `\"test\": true`."))
+    }
+
+    fn restart(self: Rc<Self>, only_tests: Vec<Selection>) -> LocalBoxFuture<'static, Result<()>> {
+        let restart =
+            tokio::task::spawn_local(async move { self.restart_with(None, only_tests).await });
         restart.map(|joined| joined.unwrap_or(Err(Error::Cancelled))).boxed_local()
     }
 }

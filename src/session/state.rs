@@ -17,6 +17,7 @@ use crate::insight::Switches;
 use crate::isolates::Thread;
 use crate::latch::Latch;
 use crate::launch::{Mode, Report};
+use crate::testing::Selection;
 
 pub struct Session {
     shared: Shared,
@@ -68,7 +69,11 @@ impl Session {
         self.run.replace(Some(Run::start(&self.shared, mode, config, switches, report)));
     }
 
-    pub async fn restart_with(&self, config: Option<Config>) -> Result<()> {
+    pub async fn restart_with(
+        &self,
+        config: Option<Config>,
+        only_tests: Vec<Selection>,
+    ) -> Result<()> {
         let old = self.run()?;
         if let Some(outcome) = old.restart_in_place().await {
             return outcome;
@@ -78,7 +83,10 @@ impl Session {
         if !old.is_restarting() || !self.run().is_ok_and(|current| Rc::ptr_eq(&current, &old)) {
             return Err(Error::Cancelled);
         }
-        let config = config.map_or_else(|| old.context.config.clone(), Rc::new);
+        let config = Rc::new(Config {
+            only_tests,
+            ..config.unwrap_or_else(|| (*old.context.config).clone())
+        });
         // What was changed with `:set` stays, unless the configuration itself has changed.
         if config.settings() != old.context.config.settings() {
             self.settings.set(config.settings());

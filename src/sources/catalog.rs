@@ -8,10 +8,12 @@ use futures_util::future::try_join_all;
 use super::extension_types::ExtensionTypes;
 use super::package_config::PackageConfig;
 use super::{Locator, Origin, SourceKey};
-use crate::vm::{self, Isolate, Library, LibraryRef, ScriptRef, rpc};
+use crate::vm::{self, Dependency, Isolate, Library, LibraryRef, ScriptRef, rpc};
 
 pub struct Catalog {
+    /// For a suite, this is its own file and not the runner's bootstrap.
     pub root: Option<LibraryRef>,
+    pub is_suite: bool,
     pub libraries: Vec<LibraryRef>,
     pub scripts: Vec<ScriptRef>,
     /// The service extensions that the isolate had when this was read.
@@ -23,14 +25,21 @@ pub struct Catalog {
 impl Catalog {
     pub async fn load(isolate: &Isolate, locator: &Locator) -> vm::Result<Catalog> {
         let listed = isolate.call(rpc::GetScripts {});
-        let info = isolate.info().await?;
-        let scripts = match listed.await {
+        let mut info = isolate.info().await?;
+        let mut scripts: Vec<ScriptRef> = match listed.await {
             Err(vm::Error::Unsupported(_)) => {
                 let libraries = info.libraries.iter().map(|l| isolate.object::<Library>(&l.id));
                 try_join_all(libraries).await?.into_iter().flat_map(|l| l.scripts).collect()
             }
             listed => listed?.scripts,
         };
+        let suite = suite_of(isolate, locator, info.root_lib.as_ref()).await?;
+        let is_suite = suite.is_some();
+        if let Some(bootstrap) = suite.and_then(|suite| info.root_lib.replace(suite)) {
+            locator.add_bootstrap(&bootstrap.uri);
+            scripts.retain(|script| script.uri != bootstrap.uri);
+            info.libraries.retain(|library| library.uri != bootstrap.uri);
+        }
         resolve_uris(isolate, locator, &scripts, info.root_lib.as_ref()).await?;
 
         let mut by_key = HashMap::<_, Vec<_>>::new();
@@ -44,6 +53,7 @@ impl Catalog {
         let (root, libraries) = (info.root_lib, info.libraries);
         Ok(Catalog {
             root,
+            is_suite,
             libraries,
             scripts,
             extensions: info.extension_rpcs,
@@ -80,6 +90,20 @@ impl Catalog {
             || self.libraries.iter().filter(|library| !library.uri.starts_with("dart:")).count()
                 <= FEW
     }
+}
+
+/// Both `dart test` and `flutter test` import the suite into their bootstrap as `test`.
+async fn suite_of(
+    isolate: &Isolate,
+    locator: &Locator,
+    root: Option<&LibraryRef>,
+) -> vm::Result<Option<LibraryRef>> {
+    let Some(root) = root.filter(|_| locator.expects_suites()) else { return Ok(None) };
+    let imports = isolate.object::<Library>(&root.id).await?.dependencies;
+    let is_suite = |it: &Dependency| {
+        it.prefix.as_deref() == Some("test") && !it.target.uri.starts_with("package:test/")
+    };
+    Ok(imports.into_iter().find(is_suite).map(|import| import.target))
 }
 
 async fn resolve_uris(

@@ -1,7 +1,7 @@
 //! Translates between the VM's URIs and the editor's sources, and knows whose code each is.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -46,6 +46,9 @@ struct Project {
     programs: Vec<PathBuf>,
     roots: Vec<String>,
     sdk: Option<PathBuf>,
+    expects_suites: bool,
+    /// The scripts that a test runner has made to start a suite.
+    bootstraps: HashSet<String>,
 }
 
 struct File {
@@ -84,6 +87,26 @@ impl Locator {
 
     pub fn use_sdk(&self, sdk: Option<PathBuf>) {
         self.project.borrow_mut().sdk = sdk;
+    }
+
+    pub fn work_in(&self, folder: &Path) {
+        folder.clone_into(&mut self.project.borrow_mut().cwd);
+    }
+
+    pub fn expect_suites(&self, is_expected: bool) {
+        self.project.borrow_mut().expects_suites = is_expected;
+    }
+
+    pub(super) fn expects_suites(&self) -> bool {
+        self.project.borrow().expects_suites
+    }
+
+    pub(super) fn add_bootstrap(&self, uri: &str) {
+        self.project.borrow_mut().bootstraps.insert(uri.to_owned());
+    }
+
+    pub fn is_bootstrap(&self, uri: &str) -> bool {
+        self.project.borrow().bootstraps.contains(uri)
     }
 
     fn add_project_root(&self, folder: &Path) {
@@ -161,7 +184,7 @@ impl Locator {
             return Origin::Sdk;
         }
         if !uri.starts_with("package:") {
-            return Origin::User;
+            return if self.is_bootstrap(uri) { Origin::Package } else { Origin::User };
         }
         let SourceKey::File(path) = self.key(uri) else { return Origin::Package };
         // A pub cache inside a root, as under a `cwd` of the home folder, is not the user's.

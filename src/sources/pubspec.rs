@@ -30,6 +30,12 @@ impl Pubspec {
         all.any(|dependency| dependency["sdk"].as_str() == Some("flutter"))
     }
 
+    pub fn depends_on(&self, package: &str) -> bool {
+        ["dependencies", "dev_dependencies"]
+            .iter()
+            .any(|&group| !self.yaml[group][package].is_badvalue())
+    }
+
     /// The root of the pub workspace that the package belongs to, or else its own folder.
     pub fn workspace_folder(self) -> PathBuf {
         let is_member =

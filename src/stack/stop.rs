@@ -6,8 +6,9 @@ use std::rc::Rc;
 
 use tokio_util::sync::CancellationToken;
 
+use super::Row;
 use crate::error::{Error, Result, error};
-use crate::sources::{Position, Program};
+use crate::sources::{Origin, Position, Program};
 use crate::vm::{self, Event, EventKind, Frame, Stack, Value, Variable};
 
 /// VS Code asks for 1 frame and then for 19 more. One further frame tells if the last can restart.
@@ -22,6 +23,10 @@ pub struct Stop {
     pub is_deliberate: bool,
     /// The start of the statement whose breakpoint this is, where its first work is on a later line.
     pub shown_at: Cell<Option<Position>>,
+    /// A test has failed, and the matcher's frames above its own are left out.
+    pub starts_at_users_code: Cell<bool>,
+    /// What failed a test, when that is learnt only after the `throw`.
+    pub late_failure: RefCell<Option<Value>>,
     is_paused: bool,
     top_frame: RefCell<Option<Rc<Frame>>>,
     stack: tokio::sync::Mutex<Option<Rc<Stack>>>,
@@ -38,6 +43,8 @@ impl Stop {
             top_frame: RefCell::new(pause.top_frame.as_deref().cloned().map(Rc::new)),
             ended: CancellationToken::new(),
             shown_at: Cell::default(),
+            starts_at_users_code: Cell::default(),
+            late_failure: RefCell::default(),
             stack: Default::default(),
             is_stack_stale: Cell::default(),
             previews: RefCell::default(),
@@ -96,6 +103,17 @@ impl Stop {
         let mut stack = self.program.isolate.stack(limit).await?;
         stack.depth_asked = limit.unwrap_or(usize::MAX);
         Ok(cached.insert(Rc::new(stack)).clone())
+    }
+
+    /// The rows that the user sees.
+    pub fn shown_rows<'a>(&self, stack: &'a Stack) -> Vec<Row<'a>> {
+        let (locator, mut rows) = (&self.program.locator, super::rows(stack));
+        let is = |row: &Row, test: &dyn Fn(&str) -> bool| {
+            row.frame.location.as_ref().is_some_and(|at| test(&at.script.uri))
+        };
+        rows.retain(|row| !is(row, &|uri| locator.is_bootstrap(uri)));
+        let first = rows.iter().position(|row| is(row, &|uri| locator.origin(uri) == Origin::User));
+        rows.split_off(first.filter(|_| self.starts_at_users_code.get()).unwrap_or(0))
     }
 
     /// A frame of the real stack. The top one comes with the pause, at no cost.

@@ -63,6 +63,17 @@ impl Source {
         path[0].is(&keywords) || path.windows(2).any(is_stream)
     }
 
+    /// Whether the future of the call at `offset` is awaited or returned on the spot.
+    pub fn hands_future_on(&self, offset: usize) -> bool {
+        let path = self.around(offset);
+        let mut after_call = path.iter().skip_while(|node| !node.is(&["call_expression"])).skip(1);
+        let takers =
+            ["await_expression", "return_statement", "function_body", "function_expression_body"];
+        after_call
+            .find(|node| !node.is(&["parenthesized_expression"]))
+            .is_some_and(|node| node.is(&takers))
+    }
+
     /// What would meet an exception thrown at `offset` within its function, innermost first.
     pub fn handlers(&self, offset: usize) -> Vec<Handler> {
         let path = self.around(offset);

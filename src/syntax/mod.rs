@@ -12,6 +12,7 @@ mod names;
 mod order;
 mod outline;
 mod snippet;
+mod suite;
 mod tree;
 
 pub use approach::{Anchor, Approach};

@@ -11,14 +11,19 @@ use serde_json::{Value as Json, json};
 use tracing::level_filters::LevelFilter;
 
 use crate::breakpoints::NO_PROGRAM_YET;
+use crate::sources::PackageConfig;
 use client::Client;
 
 const SHOWN_FRAMES: usize = 10;
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// The Dart file that has `main`
+    /// The Dart file that has `main`, or tests: a _test.dart file, a folder, or FILE?line=N
     program: PathBuf,
+
+    /// Run it as tests whatever its name is, and stop at each failure
+    #[arg(long)]
+    test: bool,
 
     /// Stop here. May be given several times
     #[arg(long = "break", short, value_name = "FILE:LINE", value_parser = parse_breakpoint)]
@@ -62,7 +67,12 @@ pub fn run(
     let dart =
         options.dart.as_ref().map(|dart| which::which(dart).unwrap_or_else(|_| dart.clone()));
     let dart = dart.map(|dart| dart.to_string_lossy().into_owned());
-    client.request("launch", json!({ "program": options.program.to_string_lossy(), "args": options.args, "dartSdkPath": dart }))?;
+    let test = options.test || names_tests(&options.program);
+    let program = options.program.to_string_lossy();
+    let launch = json!({ "program": program, "args": options.args, "dartSdkPath": dart, "test": test, "keepTestTimeouts": true });
+    client.request("launch", launch)?;
+    client
+        .request("setExceptionBreakpoints", json!({ "filters": ["Unhandled", "TestFailures"] }))?;
 
     let mut breakpoints = BTreeMap::new();
     for (file, lines) in by_file.into_values() {
@@ -116,6 +126,16 @@ pub fn run(
     Ok(ExitCode::from(u8::try_from(exit_code).unwrap_or(u8::MAX)))
 }
 
+/// A test file in a package without package:test is a program like any other.
+fn names_tests(program: &Path) -> bool {
+    let packages = std::path::absolute(program).ok().and_then(|path| PackageConfig::above(&path));
+    let is_file_of_tests =
+        program.to_string_lossy().split('?').next().is_some_and(|it| it.ends_with("_test.dart"));
+    program.is_dir()
+        || (is_file_of_tests
+            && packages.is_some_and(|it| it.get("test").or(it.get("flutter_test")).is_some()))
+}
+
 impl Client {
     fn describe_stop(&mut self, stopped: &Json) -> Result<String> {
         let trace = self.request(
@@ -124,7 +144,7 @@ impl Client {
         )?;
         let frames = items(&trace["stackFrames"]);
         let mut lines = vec![format!("\nStopped: {}", text(&stopped["reason"]))];
-        lines.extend(stopped["text"].as_str().map(|detail| format!("  {detail}")));
+        lines.extend(text(&stopped["text"]).lines().map(|detail| format!("  {detail}")));
         let is_users = |frame: &&Json| frame["presentationHint"].is_null();
         let Some(shown) = frames.iter().find(is_users).or(frames.first()) else {
             return Ok(lines.join("\n") + "\n");

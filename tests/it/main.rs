@@ -32,4 +32,5 @@ mod sizes;
 mod sources;
 mod start_up;
 mod stepping;
+mod suites;
 mod values;

@@ -95,6 +95,18 @@ await("the SDK's source", function()
 end)
 assert(vim.bo.filetype == "dart")
 
+-- The test under the cursor stops at its failure.
+dap.terminate()
+await("the last session's end", function()
+  return dap.session() == nil
+end)
+vim.cmd.edit(vim.env.SUITES .. "/test/a_test.dart")
+local failing = vim.fn.search("@fails$")
+vim.cmd.DartDapTest()
+await("the failure", function()
+  return frame().line == failing
+end)
+
 -- Reload and pause.
 launch("examples/ping.dart")
 printed("pong 1")

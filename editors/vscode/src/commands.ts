@@ -1,6 +1,5 @@
 import * as vscode from "vscode";
-
-export const TYPE = "dart-dap";
+import { TYPE } from "./adapter";
 
 export const commands: Record<string, () => Promise<unknown>> = { askForUri, attach, hotReload, profile, saveHar };
 

@@ -1,6 +1,7 @@
-import * as fs from "node:fs";
 import * as vscode from "vscode";
-import { commands, TYPE } from "./commands";
+import { adapterPath, TYPE } from "./adapter";
+import { commands } from "./commands";
+import { registerTests } from "./tests";
 
 export function activate(context: vscode.ExtensionContext): void {
   context.subscriptions.push(
@@ -8,17 +9,9 @@ export function activate(context: vscode.ExtensionContext): void {
     vscode.debug.registerDebugAdapterDescriptorFactory(TYPE, {
       createDebugAdapterDescriptor: () => new vscode.DebugAdapterExecutable(adapterPath(context)),
     }),
+    ...registerTests(context),
     ...Object.entries(commands).map(([name, run]) => vscode.commands.registerCommand(`${TYPE}.${name}`, run)),
   );
-}
-
-function adapterPath(context: vscode.ExtensionContext): string {
-  const chosen = vscode.workspace.getConfiguration(TYPE).get<string>("path")?.trim();
-  if (chosen) {
-    return chosen;
-  }
-  const bundled = context.asAbsolutePath(process.platform === "win32" ? "bin/dart-dap.exe" : "bin/dart-dap");
-  return fs.existsSync(bundled) ? bundled : "dart-dap";
 }
 
 function resolveDebugConfiguration(
@@ -27,7 +20,8 @@ function resolveDebugConfiguration(
 ): vscode.DebugConfiguration | undefined {
   // F5 without a launch.json gives an empty configuration.
   if (!config.request) {
-    if (vscode.window.activeTextEditor?.document.languageId !== "dart") {
+    const document = vscode.window.activeTextEditor?.document;
+    if (document?.languageId !== "dart") {
       void vscode.window.showErrorMessage("Open the Dart file to debug, or create a launch.json.");
       return undefined;
     }

@@ -83,3 +83,20 @@ test("F5 debugs a file without a launch.json, and the commands work", { timeout:
     fs.rmSync(`${folder}/cpu.cpuprofile`);
   }
 });
+
+test("a test is debugged from its button, and from the cursor", { timeout: 300_000 }, async (t) => {
+  const scratch = fs.mkdtempSync(`${os.tmpdir()}/vscode-`);
+  const [folder, file] = [process.env.SUITES, `${process.env.SUITES}/test/a_test.dart`];
+  const lineOf = (marker) => fs.readFileSync(file, "utf8").split("\n").findIndex((text) => text.endsWith(marker)) + 1;
+  const code = await openWorkbench(t, { scratch, folder, file, line: lineOf("@prints") });
+  t.after(() => fs.rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }));
+
+  await code.see(".codelens-decoration", "Debug");
+  await code.runCommand("dart-dap: Debug Test at Cursor");
+  await code.see(".repl .monaco-list-row", "1 passed");
+  await code.ended();
+  await code.page.locator(".codelens-decoration a").nth(2).click();
+  await code.stoppedAt(lineOf("@fails"));
+  await code.see(".debug-variables .monaco-list-row", /sum\s*=\s*3/);
+  await code.see(".exception-widget", "Expected: <4>");
+});

@@ -53,11 +53,11 @@ pub fn configuration_done(session: &Rc<Session>, _: Nothing) -> Result<()> {
 
 pub async fn restart(session: &Rc<Session>, restart: RestartArguments) -> Result<()> {
     let config = restart.arguments.map(|arguments| parse_arguments("restart", arguments));
-    session.restart_with(config.transpose()?).await
+    session.restart_with(config.transpose()?, Vec::new()).await
 }
 
 pub async fn hot_restart(session: &Rc<Session>, _: Nothing) -> Result<()> {
-    session.restart_with(None).await
+    session.restart_with(None, Vec::new()).await
 }
 
 pub async fn terminate(session: &Rc<Session>, _: Nothing) -> Result<()> {

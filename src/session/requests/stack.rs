@@ -9,7 +9,6 @@ use crate::session::Session;
 use crate::sources::debuggable::is_steppable;
 use crate::stack::{self, Row, Stop};
 use crate::values::{Format, FrameHandle, Node, Scope, preview, type_name};
-use crate::vm::PauseMode;
 
 pub async fn stack_trace(
     session: &Rc<Session>,
@@ -35,7 +34,7 @@ async fn frames(
         .map(|levels| start.saturating_add(levels as usize));
     stop.during(async {
         let stack = stop.stack(end.map(|end| end.saturating_add(1))).await?;
-        let rows = stack::rows(&stack);
+        let rows = stop.shown_rows(&stack);
         // An editor shows the first frame that is not dimmed. That should be the user's after
         // an exception or a pause, but not when they have stopped elsewhere on purpose.
         let has_user_frame = rows.iter().any(|row| is_users(session, row));
@@ -164,9 +163,10 @@ pub async fn exception_info(
     arguments: ThreadArguments,
 ) -> Result<dap::ExceptionInfoResponse> {
     let stop = session.thread(arguments.thread_id)?.stopped()?;
-    let is_on_all = session.breakpoints.exceptions.borrow().pause_mode() == PauseMode::All;
+    let is_on_all = session.breakpoints.exceptions.borrow().pauses_on_all();
     stop.during(async {
-        let Some(exception) = Node::exception(&stop) else {
+        let late = stop.late_failure.borrow().clone().map(|error| Node::kept(&stop, error, None));
+        let Some(exception) = Node::exception(&stop).or(late) else {
             let error = stop.program.isolate.info().await?.error.and_then(|error| error.message);
             let description =
                 error.ok_or_else(|| error!("This thread did not stop at an exception."))?;
@@ -193,7 +193,7 @@ pub async fn exception_info(
             details: Some(dap::ExceptionDetails {
                 message: Some(message),
                 type_name: Some(name),
-                evaluate_name: Some(crate::values::simple_expression::EXCEPTION.to_owned()),
+                evaluate_name: exception.access_path.as_ref().map(|path| path.text.clone()),
                 stack_trace: Some(stack_text(&stop).await?),
                 full_type_name: None,
                 inner_exception: None,

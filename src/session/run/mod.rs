@@ -38,6 +38,7 @@ pub struct Run {
     told_to_end: Latch,
     ended: Latch,
     has_failed: Cell<bool>,
+    was_asked_to_end: Cell<bool>,
 }
 
 #[derive(Clone, Copy)]
@@ -56,13 +57,14 @@ impl Run {
         report: Report,
     ) -> Rc<Run> {
         let (editor, locator) = (shared.editor.clone(), shared.locator.clone());
-        let launcher = launch::choose(mode, &config, &editor);
+        let launcher = launch::choose(mode, &config, shared.flags, &editor);
         let policy = launcher.policy(&config);
         locator.start_project(
             config.cwd.as_deref(),
-            config.program.as_deref().filter(|_| !policy.was_running),
+            config.program.as_deref().filter(|_| !policy.was_running && !policy.runs_tests),
             &config.additional_project_paths,
         );
+        locator.expect_suites(policy.runs_tests);
         shared.breakpoints.start_run();
         let output = Output::new(
             editor.clone(),
@@ -85,6 +87,7 @@ impl Run {
             told_to_end: Latch::default(),
             ended: Latch::default(),
             has_failed: Cell::new(false),
+            was_asked_to_end: Cell::new(false),
         });
         tokio::task::spawn_local(run.clone().live());
         run
@@ -158,7 +161,11 @@ impl Run {
     async fn live(self: Rc<Self>) {
         let life = async { panics::caught(self.start_and_follow()).await? };
         let outcome = self.told_to_end.interrupting(life).await;
-        self.wind_down(outcome.as_ref().is_some_and(Result::is_ok)).await;
+        let is_over = outcome.as_ref().is_some_and(Result::is_ok);
+        self.wind_down(is_over).await;
+        if is_over && !self.was_asked_to_end.get() {
+            self.launcher.ended(&self.context);
+        }
         match (self.context.take_report(), outcome) {
             (Some(report), Some(Err(error))) => {
                 self.has_failed.set(true);

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use futures_util::future::join_all;
+use futures_util::future::{OptionFuture, join_all};
 use tokio::time::timeout;
 
 use super::{EXIT_AFTER_SOCKET, Ending, Run};
@@ -30,9 +30,17 @@ impl Run {
                 .await;
         };
         self.collect_so_far().await;
+        self.was_asked_to_end.set(true);
         self.control().ask_to_end(&process);
         if timeout(AT_ONCE, self.ended.wait()).await.is_ok() {
             return;
+        }
+        if self.policy.runs_tests {
+            // The runner lets its current test finish, and then removes its files.
+            let released =
+                OptionFuture::from(self.debuggee().ok().map(async |it| it.threads.release().await));
+            let _ = timeout(CLEAN_UP, async { tokio::join!(released, self.ended.wait()) }).await;
+            return self.end(Ending { keeps_program: false, is_restart: false }).await;
         }
         for thread in self.debuggee().iter().flat_map(|debuggee| debuggee.threads.all()) {
             if thread.stop().is_some() {

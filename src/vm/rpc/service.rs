@@ -14,6 +14,8 @@ rpcs! {
     "streamListen" StreamListen<'a> { stream_id: &'a str } -> Done;
     "streamCancel" StreamCancel<'a> { stream_id: &'a str } -> Done;
 
+    "ext.test.pauseAfterTests" PauseAfterTests<'a> { isolate_id: &'a str } -> Done;
+
     "getDartDevelopmentServiceVersion" GetDdsVersion {} -> Done;
     "setClientName" SetClientName<'a> { name: &'a str } -> Done;
     "requirePermissionToResume" RequirePermissionToResume {
@@ -42,6 +44,7 @@ pub struct VmInfo {
     pub pid: u32,
     pub start_time: i64,
     pub isolates: Vec<IsolateRef>,
+    pub system_isolates: Vec<IsolateRef>,
 }
 
 #[derive(Deserialize)]

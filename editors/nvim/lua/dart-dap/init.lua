@@ -86,6 +86,12 @@ function M.setup(options)
   end
   dap.configurations.dart = configurations
 
+  vim.api.nvim_create_user_command("DartDapTest", function(command)
+    vim.cmd("silent! wall")
+    local program = vim.api.nvim_buf_get_name(0) .. (command.bang and "" or "?line=" .. vim.fn.line("."))
+    local configuration = { type = TYPE, request = "launch", name = "dart-dap: test", test = true, program = program }
+    dap.run(vim.tbl_extend("force", options.defaults or {}, configuration))
+  end, { bang = true, desc = "Debug the test under the cursor, or with ! all in the file" })
   vim.api.nvim_create_user_command("DartDapReload", function()
     request("hotReload")
   end, { desc = "Save, and hot reload the Dart program" })

@@ -1,0 +1,11 @@
+//! Runs of package:test: which tests, what the runner reports, and how they did.
+
+mod reporter;
+mod results;
+mod selection;
+
+pub use reporter::Reporter;
+#[cfg(any(test, fuzzing))]
+pub use reporter::split_event;
+pub use results::{Outcome, Results};
+pub use selection::Selection;

@@ -1,0 +1,90 @@
+//! Which tests a launch means: a file or a folder, and perhaps a query such as `?line=12`.
+
+use std::path::{Path, PathBuf};
+
+use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use crate::error::{Result, bail};
+use crate::os::Os;
+use crate::sources::{Locator, paths};
+use crate::syntax::Source;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Selection {
+    pub path: PathBuf,
+    /// Encoded as in a URI.
+    pub query: Option<String>,
+}
+
+impl Selection {
+    pub fn parse(program: &str, locator: &Locator) -> Result<Selection> {
+        // A `?` can also be part of a file's name.
+        let cuts =
+            program.match_indices('?').map(|(at, _)| (&program[..at], Some(&program[at + 1..])));
+        let mut readings = [(program, None)].into_iter().chain(cuts);
+        let Some((path, query)) = readings.find(|(path, _)| locator.absolute(path).exists()) else {
+            bail!(
+                "Cannot test {}: there is no such file or folder. Correct `program`; a relative path starts at `cwd`.",
+                locator.absolute(program.split('?').next().unwrap_or_default()).display()
+            );
+        };
+        let path = locator.absolute(path);
+        Ok(Selection {
+            query: query.map(|query| with_declaring_line(&path, query)).transpose()?,
+            path,
+        })
+    }
+
+    pub fn named(path: PathBuf, key: &str, name: &str) -> Selection {
+        Selection {
+            path,
+            query: Some(format!("{key}={}", utf8_percent_encode(name, NON_ALPHANUMERIC))),
+        }
+    }
+
+    /// For `dart test`, which reads it as a URI.
+    pub fn as_uri(&self, os: Os) -> String {
+        const SPECIAL: &AsciiSet = &CONTROLS.add(b'%').add(b'#').add(b'?');
+        let path = self.path.to_string_lossy();
+        self.after(match os {
+            Os::Windows => paths::to_uri(os, &path),
+            _ => utf8_percent_encode(&path, SPECIAL).to_string(),
+        })
+    }
+
+    pub fn after(&self, path: String) -> String {
+        self.query.iter().fold(path, |path, query| format!("{path}?{query}"))
+    }
+}
+
+/// The runner knows a test only by the line on which it begins.
+fn with_declaring_line(file: &Path, query: &str) -> Result<String> {
+    let Some(line) = query.strip_prefix("line=").filter(|line| !line.contains('&')) else {
+        return Ok(query.replace('#', "%23"));
+    };
+    let Ok(line @ 1..) = line.parse::<u32>() else {
+        bail!("`?line={line}` is not a line's number. Write it as in test/a_test.dart?line=12.");
+    };
+    let text = std::fs::read(file).map(|bytes| encoding_rs::UTF_8.decode(&bytes).0.into_owned());
+    let declared = text.ok().and_then(|text| Source::of_text(&text)?.test_around(line));
+    Ok(format!("line={}", declared.unwrap_or(line)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_and_a_name_stay_text_for_the_runner() {
+        let named = |path: &str| Selection::named(path.into(), "full-name", "a&b #1");
+        assert_eq!(
+            named("/é #?%.dart").as_uri(Os::Linux),
+            "/%C3%A9 %23%3F%25.dart?full-name=a%26b%20%231"
+        );
+        assert_eq!(named("/a.dart").as_uri(Os::Mac), "/a.dart?full-name=a%26b%20%231");
+        assert_eq!(
+            named(r"c:\a b.dart").as_uri(Os::Windows),
+            "file:///C:/a%20b.dart?full-name=a%26b%20%231"
+        );
+    }
+}
