@@ -34,6 +34,11 @@ pub struct Config {
     pub console: Console,
     pub dds: bool,
 
+    pub flutter: Option<bool>,
+    pub flutter_sdk_path: Option<PathBuf>,
+    pub device_id: Option<String>,
+    pub flutter_mode: Option<String>,
+
     pub test: Option<bool>,
     /// The Dart extension's word for what it launches.
     pub debugger_type: Json,
@@ -79,6 +84,16 @@ pub enum Console {
 impl Config {
     pub fn wants_tests(&self, flags: Flags) -> bool {
         self.test.unwrap_or(flags.test || matches!(self.debugger_number(), Some(1 | 3)))
+    }
+
+    /// `None` leaves it to the project.
+    pub fn wants_flutter(&self) -> Option<bool> {
+        self.flutter.or(self.debugger_number().map(|number| matches!(number, 2 | 3)))
+    }
+
+    /// The Dart extension's DevTools connects to whatever address it was told at the start.
+    pub fn wants_dds(&self) -> bool {
+        self.dds || self.debugger_number() == Some(0)
     }
 
     fn debugger_number(&self) -> Option<u64> {
@@ -129,6 +144,11 @@ pub struct Flags {
     /// Have the VM's service listen on ::1
     #[arg(long, overrides_with = "no_ipv6")]
     pub ipv6: bool,
+    /// Start Flutter without DDS
+    #[arg(long, overrides_with = "dds")]
+    pub no_dds: bool,
+    #[arg(long, hide = true)]
+    dds: bool,
     #[arg(long, hide = true)]
     no_ipv6: bool,
 }

@@ -23,6 +23,7 @@ pub fn check(parser: &str, bytes: &[u8]) {
         "expressions" => expressions(text),
         "commands" => commands(text),
         "dart" => dart(text),
+        "tool-messages" => tool_messages(text),
         "test-events" => test_events(text),
         "env-files" => env_files(text),
         "vm-json" => vm_json(bytes),
@@ -139,6 +140,12 @@ fn test_events(text: &str) {
     let line = format!("{text}{EVENT}\n");
     let (before, event) = crate::testing::split_event(&line);
     assert_eq!((before, event.map(|event| event.get())), (text, Some(EVENT)));
+}
+
+fn tool_messages(text: &str) {
+    let line = format!("{text}{}\n", r#"[{"event":"a","params":{"list":[{"event":"b"}]}}]"#);
+    let (before, message) = crate::launch::flutter::split_message(&line).unwrap();
+    assert_eq!((before, &*message.event), (text, "a"));
 }
 
 fn env_files(text: &str) {
@@ -292,6 +299,11 @@ mod tests {
     #[test]
     fn test_events() {
         holds("test-events", &["{", "{\"", "\"type\":\"a\",", "\"time\":1", "}", "\\", " "]);
+    }
+
+    #[test]
+    fn tool_messages() {
+        holds("tool-messages", &["[", "[{", "\"event\":", "}]", "\"", " "]);
     }
 
     #[test]

@@ -56,7 +56,7 @@ impl Binder<'_> {
             Origin::User => None,
             _ => debuggable::open(program, &text.library),
         };
-        let binding = match text.syntax().await.filter(|_| column.is_none()) {
+        let binding = match text.syntax().await.filter(|_| column.is_none() && text.has_offsets) {
             Some(source) => match self.plan(source, line).await? {
                 Some(plan) => self.follow(source, plan, &text, may_approach).await?,
                 None => self.as_the_vm_says(line, None).await?,

@@ -4,7 +4,7 @@ use futures_util::future::LocalBoxFuture;
 
 use super::suggestion::nearest;
 use super::table::Table;
-use super::{Answer, Call, control, http, io, performance, profile, results, vm};
+use super::{Answer, Call, control, flutter, http, io, performance, profile, results, vm};
 use crate::error::{Result, bail};
 
 pub struct Command {
@@ -44,6 +44,10 @@ const COMMANDS: &[Command] = commands! {
     "sockets" "[on | off | clear]" "List sockets" RECORDER, ASKS_ISOLATES => io::sockets,
     "files" "[ID]" "List open files, or show one" NONE, ASKS_ISOLATES => io::files,
     "processes" "[ID]" "List child processes, or show one" NONE, ASKS_ISOLATES => io::processes,
+    "widgets" "[FILTER]" "Show the tree of your Flutter widgets" NONE, ASKS_ISOLATES => flutter::widgets,
+    "select" "[on | off]" "Go to the source of a widget that you tap" [ON_OFF, &[]], ASKS_ISOLATES => flutter::select,
+    "flutter" "[SWITCH VALUE]" "Show or change debug paint and the like" [&flutter::SWITCHES, ON_OFF], ASKS_ISOLATES => flutter::flutter,
+    "frames" "[HZ | clear]" "List Flutter's slow frames" [&["clear"], &[]], AT_ONCE => flutter::frames,
     "devtools" "" "Start DevTools for this program, and print its address" NONE, AT_ONCE => control::devtools,
     "vm" "" "Show the VM's version, process and uptime" NONE, AT_ONCE => vm::about,
     "isolates" "" "List isolates, with heap, ports and messages" NONE, AT_ONCE => vm::isolates,

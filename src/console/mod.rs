@@ -2,6 +2,7 @@
 
 mod commands;
 mod control;
+mod flutter;
 mod http;
 mod io;
 mod io_scope;

@@ -20,7 +20,7 @@ pub async fn about(call: Call) -> Result<Answer> {
         ("Name", info.name.as_str()),
         ("Dart", &info.version),
         ("Protocol", &format!("{major}.{minor}")),
-        ("Process", &info.pid.to_string()),
+        ("Process", &info.pid().map_or("none".to_owned(), |pid| pid.to_string())),
         ("Uptime", &uptime),
         ("Isolates", &info.isolates.len().to_string()),
     ])

@@ -8,8 +8,8 @@ pub struct Conventions {
     lines_start_at1: bool,
     columns_start_at1: bool,
     path_format: PathFormat,
-    #[serde(rename = "clientID", deserialize_with = "is_neovim")]
-    is_neovim: bool,
+    #[serde(rename = "clientID", deserialize_with = "client")]
+    pub client: Client,
     pub supports_progress_reporting: bool,
     pub supports_invalidated_event: bool,
     pub supports_run_in_terminal_request: bool,
@@ -29,7 +29,7 @@ impl Default for Conventions {
             lines_start_at1: true,
             columns_start_at1: true,
             path_format: PathFormat::Path,
-            is_neovim: false,
+            client: Client::Other,
             supports_progress_reporting: false,
             supports_invalidated_event: false,
             supports_run_in_terminal_request: false,
@@ -46,7 +46,16 @@ impl Conventions {
     /// nvim-dap would count it in bytes and from 0, whatever it has said. Without one it finds the
     /// word's start by itself.
     pub fn completion_start(&self, column: u32) -> Option<u32> {
-        (!self.is_neovim).then(|| self.column_out(column))
+        match self.client {
+            Client::Neovim => None,
+            Client::Zed => Some(column.saturating_sub(1)),
+            _ => Some(self.column_out(column)),
+        }
+    }
+
+    /// Zed counts it from 0, whatever it has said.
+    pub fn completion_column(&self, column: u32) -> u32 {
+        if self.client == Client::Zed { column.saturating_add(1) } else { self.column_in(column) }
     }
 
     pub fn line_in(&self, line: u32) -> u32 {
@@ -66,6 +75,20 @@ impl Conventions {
     }
 }
 
-fn is_neovim<'de, D: serde::Deserializer<'de>>(client_id: D) -> Result<bool, D::Error> {
-    Ok(serde_json::Value::deserialize(client_id)? == "neovim")
+/// The editors with a habit that none of their capabilities tells of.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Client {
+    Helix,
+    Neovim,
+    Zed,
+    Other,
+}
+
+fn client<'de, D: serde::Deserializer<'de>>(client_id: D) -> Result<Client, D::Error> {
+    Ok(match serde_json::Value::deserialize(client_id)?.as_str() {
+        Some("hx" | "helix") => Client::Helix,
+        Some("neovim") => Client::Neovim,
+        Some("zed") => Client::Zed,
+        _ => Client::Other,
+    })
 }

@@ -8,6 +8,7 @@ use super::requests::{Nothing, requests};
 
 requests! {
     "callService" CallService(ServiceCall) -> Json;
+    "flutter.sendForwardedRequestResponse" AnswerForwarded(ForwardedAnswer) -> ();
     "hotReload" HotReload(Nothing) -> ();
     "hotRestart" HotRestart(Nothing) -> ();
     "_invalidateAreas" InvalidateAreas(Invalidated) -> ();
@@ -25,6 +26,12 @@ events! {
     "dart.serviceUnregistered" ServiceUnregistered,
     "dart.testNotification" TestNotification,
     "dart.toolEvent" ToolEvent,
+    "flutter.appStart" AppStart,
+    "flutter.appStarted" AppStarted,
+    "flutter.forwardedEvent" ForwardedEvent,
+    "flutter.forwardedRequest" ForwardedRequest,
+    "flutter.serviceExtensionStateChanged" ExtensionStateChanged,
+    "app.started" Custom<AppStarted>,
 }
 
 #[derive(Deserialize)]
@@ -46,7 +53,7 @@ pub struct Switch {
     pub enabled: bool,
 }
 
-/// One of DAP's own events under Dart's name for it.
+/// An event under the other name that some editor knows it by.
 #[derive(Serialize)]
 pub struct Custom<E>(pub E);
 
@@ -90,3 +97,37 @@ pub struct ToolEvent {
 /// An event of the test runner's, as it wrote it.
 #[derive(Serialize)]
 pub struct TestNotification(pub Box<serde_json::value::RawValue>);
+
+#[derive(Serialize)]
+pub struct AppStart(pub Json);
+
+#[derive(Serialize)]
+pub struct AppStarted {}
+
+#[derive(Serialize)]
+pub struct ForwardedEvent {
+    pub event: String,
+    pub params: Json,
+}
+
+#[derive(Serialize)]
+pub struct ForwardedRequest {
+    pub id: Json,
+    pub method: String,
+    pub params: Json,
+}
+
+#[derive(Deserialize, Serialize)]
+pub struct ForwardedAnswer {
+    pub id: Json,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub result: Option<Json>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<Json>,
+}
+
+#[derive(Serialize)]
+pub struct ExtensionStateChanged {
+    pub extension: Json,
+    pub value: Json,
+}

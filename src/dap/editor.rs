@@ -13,7 +13,7 @@ use tokio::sync::oneshot;
 use super::events::{Event, Invalidated};
 use super::requests::Request;
 use super::stdio::Outbox;
-use super::{Conventions, OutputEvent, OutputEventCategory, framing};
+use super::{Client, Conventions, OutputEvent, OutputEventCategory, framing};
 use crate::error::{Error, Result, error};
 
 /// Sources of bulk output wait while more than this is unwritten.
@@ -178,12 +178,19 @@ impl<T> Drop for Responder<T> {
         if std::thread::panicking() {
             self.outcome = Err(crate::panics::latest());
         }
-        // The schema wants a body in a failure. `message` alone carries the text, because
-        // editors read braces in `error.format` as placeholders.
-        let empty = || RawValue::from_string("{}".to_owned()).ok();
+        let is_helix = self.editor.conventions().client == Client::Helix;
+        // The schema wants a body in a failure, and that is all that Helix shows. For the others
+        // `message` alone carries the text, since they read braces in `format` as placeholders.
+        let failure = |text: &str| match is_helix {
+            true => serde_json::json!({ "error": { "id": 1, "format": text, "showUser": true } }),
+            false => serde_json::json!({}),
+        };
         let (message, body) = match &mut self.outcome {
             Ok(body) => (None, body.take()),
-            Err(error) => (Some(error.to_string()), empty()),
+            Err(error) => (
+                Some(error.to_string()),
+                serde_json::value::to_raw_value(&failure(&error.to_string())).ok(),
+            ),
         };
         self.editor.write(&Outgoing::Response {
             seq: self.editor.next_seq(),

@@ -52,7 +52,7 @@ pub struct Invalidated {
     pub areas: Vec<String>,
 }
 
-#[derive(Default, Serialize)]
+#[derive(Default, Clone, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Stopped {
     pub reason: StopReason,

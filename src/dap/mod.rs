@@ -10,7 +10,7 @@ mod progress;
 pub mod requests;
 mod stdio;
 
-pub use conventions::Conventions;
+pub use conventions::{Client, Conventions};
 pub use dapts::*;
 pub use editor::{Editor, Responder};
 pub use message::{Incoming, RawRequest, parse_arguments};

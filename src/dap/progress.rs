@@ -16,11 +16,15 @@ pub struct Progress {
 impl Progress {
     pub fn start(editor: &Editor, is_custom: bool, title: &str) -> Progress {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
-        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed).to_string();
+        // The Dart extension shows those whose id speaks of a reload or a restart in its status bar.
+        let word = title.to_lowercase().replace(' ', "-");
+        let id = format!("{word}-{}", NEXT_ID.fetch_add(1, Ordering::Relaxed));
         let progress = Progress { editor: editor.clone(), id: id.clone(), is_custom };
         progress.send(ProgressStart {
             progress_id: id,
             title: title.to_owned(),
+            // It shows this, and not the title.
+            message: is_custom.then(|| title.to_owned()),
             ..Default::default()
         });
         progress

@@ -4,6 +4,7 @@ pub mod code;
 pub mod coverage;
 pub mod cpu;
 pub mod files;
+pub mod flutter;
 pub mod har;
 pub mod heap;
 pub mod http;
@@ -25,6 +26,7 @@ use io::Recorder;
 
 #[derive(Default)]
 pub struct Insight {
+    pub frames: flutter::Frames,
     pub io: io::Activity,
     pub coverage: coverage::Collector,
     pub cpu: cpu::Profiler,

@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use super::controller::Controller;
 use super::thread::{Command, Thread};
 use super::threads::Threads;
-use crate::dap::{ThreadEventReason, events};
+use crate::dap::ThreadEventReason;
 use crate::error::Result;
 use crate::sources::Program;
 use crate::stack::Stop;
@@ -75,7 +75,7 @@ impl Threads {
     }
 
     fn adopt(self: &Rc<Self>, isolate: &IsolateRef) -> Option<Rc<Thread>> {
-        if isolate.is_system_isolate {
+        if isolate.is_system_isolate || !self.services.policy.is_debugged {
             return None;
         }
         if let Some(known) = self.of_isolate(&isolate.id) {
@@ -115,9 +115,7 @@ impl Threads {
         let is_first = !self.has_had_thread.replace(true);
         self.list.borrow_mut().insert(thread.id, thread.clone());
         self.by_isolate.borrow_mut().insert(isolate.id.clone(), thread.clone());
-        self.services
-            .editor
-            .send(events::Thread { reason: ThreadEventReason::Started, thread_id: thread.id });
+        self.announce(ThreadEventReason::Started, &thread);
         tokio::task::spawn_local(
             Controller::new(self.clone(), thread.clone(), commands, is_first, is_main).run(),
         );

@@ -129,7 +129,7 @@ impl Controller {
         self.state = State::Stopped { stop, pause: pause.into() };
         let is_other_stopped = |it: &Rc<Thread>| it.id != self.thread.id && it.stop().is_some();
         let all_threads_stopped = self.threads.are_all_stopped();
-        self.services().editor.send(Stopped {
+        self.threads.announce_stop(Stopped {
             thread_id: self.thread.id,
             all_threads_stopped,
             preserve_focus_hint: self.thread.is_held.get()

@@ -9,7 +9,7 @@ use tokio::sync::oneshot;
 
 use super::services::Services;
 use super::thread::{Command, Thread};
-use crate::dap::{ThreadEventReason, events};
+use crate::dap::{Client, ThreadEventReason, events};
 use crate::error::{Result, error};
 use crate::latch::Latch;
 use crate::sources::{CodeCache, Program};
@@ -22,6 +22,7 @@ pub struct Threads {
     pub(super) by_isolate: RefCell<HashMap<String, Rc<Thread>>>,
     pub(super) groups: RefCell<HashMap<String, Weak<CodeCache>>>,
     pub(super) has_had_thread: Cell<bool>,
+    has_had_stop: Cell<bool>,
     pub(super) first_ready: Latch,
     pub(super) detach: Latch,
 }
@@ -35,6 +36,7 @@ impl Threads {
             by_isolate: RefCell::default(),
             groups: RefCell::default(),
             has_had_thread: Cell::new(false),
+            has_had_stop: Cell::new(false),
             first_ready: Latch::default(),
             detach: Latch::default(),
         })
@@ -164,8 +166,22 @@ impl Threads {
         }
         self.services.inspector.drop_ended();
         self.services.breakpoints.forget_thread(thread.id);
-        self.services
-            .editor
-            .send(events::Thread { reason: ThreadEventReason::Exited, thread_id: thread.id });
+        self.announce(ThreadEventReason::Exited, thread);
+    }
+
+    /// Helix takes a session for the active one only after a stop, too late to go to its source.
+    pub(super) fn announce_stop(&self, stopped: events::Stopped) {
+        let editor = &self.services.editor;
+        if !self.has_had_stop.replace(true) && editor.conventions().client == Client::Helix {
+            editor.send(stopped.clone());
+        }
+        editor.send(stopped);
+    }
+
+    /// Helix selects the thread of each such event, and then does not go to the next stop's source.
+    pub(super) fn announce(&self, reason: ThreadEventReason, thread: &Thread) {
+        if self.services.editor.conventions().client != Client::Helix {
+            self.services.editor.send(events::Thread { reason, thread_id: thread.id });
+        }
     }
 }

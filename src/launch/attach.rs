@@ -3,15 +3,20 @@
 use futures_util::future::LocalBoxFuture;
 
 use super::context::Context;
-use super::launcher::{Launcher, Policy, Started};
+use super::flutter;
+use super::launcher::{Launcher, Policy};
 use super::service_info::await_address;
 use crate::config::Config;
 use crate::dap::{ProcessEventStartMethod, events};
-use crate::error::{Result, bail, error};
+use crate::error::{Result, error};
 use crate::vm::rpc::VmInfo;
 use crate::vm::{Address, Vm};
 
-pub struct Attach;
+#[derive(Default)]
+pub struct Attach {
+    /// Used only for a Flutter app that has no tool yet.
+    app: flutter::App,
+}
 
 impl Launcher for Attach {
     fn policy(&self, config: &Config) -> Policy {
@@ -24,44 +29,59 @@ impl Launcher for Attach {
         }
     }
 
-    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Started>> {
-        Box::pin(async { Ok(Started::plain(Some(address(context).await?))) })
+    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Option<Address>>> {
+        Box::pin(async {
+            let address = address(context).await?;
+            if flutter::needs_tool_to_attach(context, address.as_ref()).await {
+                return self.app.attach(context, address.as_ref()).await;
+            }
+            let missing = || {
+                error!("Give `vmServiceUri`, the URI that the VM printed, or `vmServiceInfoFile`.")
+            };
+            address.ok_or_else(missing).map(Some)
+        })
     }
 
     /// The process may be on another machine, so its id is only shown.
     fn connected(&self, context: &Context, vm: &Vm, info: &VmInfo) {
         context.editor.send(events::Process {
             name: context.config.name.as_ref().unwrap_or(&info.name).clone(),
-            system_process_id: Some(info.pid.into()),
+            system_process_id: info.pid().map(u64::from),
             is_local_process: Some(vm.address().is_loopback()),
             start_method: Some(ProcessEventStartMethod::Attach),
             pointer_size: None,
         });
         context.report_started();
+        self.app.debugger_is_ready(context);
+    }
+
+    fn ended(&self, context: &Context) {
+        self.app.explain_end(context);
     }
 }
 
-async fn address(context: &Context) -> Result<Address> {
+async fn address(context: &Context) -> Result<Option<Address>> {
     let given = |text: &Option<String>| text.clone().filter(|text| !text.trim().is_empty());
     match (given(&context.config.vm_service_uri), given(&context.config.vm_service_info_file)) {
-        (Some(uri), _) => Address::parse(&uri).map_err(|cause| error!("{cause}")),
+        (Some(uri), _) => Address::parse(&uri).map(Some).map_err(|cause| error!("{cause}")),
         (None, Some(file)) => {
             let file = context.locator.absolute(file.trim());
             if !file.metadata().is_ok_and(|file| file.len() > 0) {
                 context.editor.say(format!("Waiting for a VM to write {}.", file.display()));
             }
             let Some(limit) = context.config.vm_start_timeout(None) else {
-                return await_address(&file).await;
+                return await_address(&file).await.map(Some);
             };
-            tokio::time::timeout(limit, await_address(&file)).await.map_err(|_| {
-                error!(
-                    "No VM wrote {} in {limit:?}. Start it, or raise `vmStartTimeoutMs`.",
-                    file.display()
-                )
-            })?
+            tokio::time::timeout(limit, await_address(&file))
+                .await
+                .map_err(|_| {
+                    error!(
+                        "No VM wrote {} in {limit:?}. Start it, or raise `vmStartTimeoutMs`.",
+                        file.display()
+                    )
+                })?
+                .map(Some)
         }
-        (None, None) => {
-            bail!("Give `vmServiceUri`, the URI that the VM printed, or `vmServiceInfoFile`.")
-        }
+        (None, None) => Ok(None),
     }
 }

@@ -8,9 +8,8 @@ use super::sdk;
 use crate::config::Config;
 use crate::error::{Result, bail};
 use crate::os::Os;
-use crate::sources::pubspec::Pubspec;
+
 use crate::sources::{PackageConfig, paths};
-use crate::syntax::Source;
 
 pub struct Invocation {
     pub tool: PathBuf,
@@ -34,7 +33,7 @@ const NO_DDS: &str = "--no-dds";
 
 impl Route {
     pub fn of(config: &Config) -> Route {
-        if config.dds || config.no_debug { Route::Ordinary } else { Route::Direct }
+        if config.wants_dds() || config.no_debug { Route::Ordinary } else { Route::Direct }
     }
 
     /// Whether this is a `dart` complaining of the flags of the direct route.
@@ -58,13 +57,6 @@ impl Invocation {
         if !program.is_file() {
             bail!(
                 "Cannot launch {}: there is no such file. Correct `program`; a relative path starts at `cwd`.",
-                program.display()
-            );
-        }
-        if config.custom_tool.is_none() && is_flutter_app(&program) {
-            bail!(
-                "{} is a Flutter app, which `dart` cannot run. Start it with `flutter run`, then attach \
-                 with the VM service URI that it prints as `vmServiceUri`.",
                 program.display()
             );
         }
@@ -150,15 +142,4 @@ pub fn service_flags(context: &Context) -> Result<[Vec<String>; 4]> {
         vec![format!("--write-service-info={info_file}")],
         pause,
     ])
-}
-
-/// A Flutter package can also hold plain programs, in `bin` or `tool`.
-fn is_flutter_app(program: &Path) -> bool {
-    const FLUTTER: &str = "package:flutter/";
-    let source = std::fs::read_to_string(program).ok().filter(|text| text.contains(FLUTTER));
-    let imports = source.and_then(|text| Source::of_text(&text)).map(|source| source.imports());
-    imports.iter().flatten().any(|uri| uri.starts_with(FLUTTER))
-        || Pubspec::above(program).is_some_and(|pubspec| {
-            program.parent() == Some(&pubspec.folder.join("lib")) && pubspec.needs_flutter()
-        })
 }

@@ -3,6 +3,7 @@
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
+use super::control::{ByVm, Control};
 use super::process::{Process, Scratch};
 use crate::config::{Config, Flags};
 use crate::dap::{Editor, ProcessEventStartMethod, Progress, events};
@@ -22,6 +23,7 @@ pub struct Context {
     pub output: Rc<Output>,
     /// Set if tests are run.
     pub tests: OnceCell<Rc<Results>>,
+    pub(super) control: RefCell<Rc<dyn Control>>,
     report: RefCell<Option<Report>>,
     process: RefCell<Option<Rc<Process>>>,
     scratch: RefCell<Option<Rc<Scratch>>>,
@@ -43,6 +45,7 @@ impl Context {
             locator,
             output,
             tests: OnceCell::new(),
+            control: RefCell::new(Rc::new(ByVm)),
             report: RefCell::new(Some(report)),
             process: RefCell::default(),
             scratch: RefCell::default(),
@@ -51,6 +54,10 @@ impl Context {
 
     pub fn progress(&self, title: &str) -> Progress {
         Progress::start(&self.editor, self.config.send_custom_progress_events, title)
+    }
+
+    pub fn control(&self) -> Rc<dyn Control> {
+        self.control.borrow().clone()
     }
 
     pub fn process(&self) -> Option<Rc<Process>> {

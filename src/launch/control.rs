@@ -2,77 +2,95 @@
 
 use futures_util::future::LocalBoxFuture;
 
-use super::process::Process;
+use crate::dap::dart::ForwardedAnswer;
 use crate::error::{Result, bail, error};
 use crate::vm::{self, Isolate, Vm, rpc};
 
-pub trait Control {
-    /// Reloads the isolate's group, and leaves it paused for its breakpoints.
-    fn reload<'a>(&'a self, isolate: &'a Isolate) -> LocalBoxFuture<'a, Result<()>>;
+pub type Work<T> = LocalBoxFuture<'static, Result<T>>;
 
-    fn reloads_all_groups(&self, vm: &Vm) -> bool;
+/// What is not overridden is done by the VM's own RPCs, or by the services that Flutter's tool has
+/// put in their place.
+pub trait Control {
+    /// `None` if the VM is to reload, which takes a connection to it. A tool reloads all isolates.
+    fn reload_by_tool(&self) -> Option<Work<()>> {
+        None
+    }
+
+    /// Reloads the isolate's group, and leaves it paused for its breakpoints.
+    fn reload<'a>(&'a self, isolate: &'a Isolate) -> LocalBoxFuture<'a, Result<()>> {
+        reload_in_vm(isolate, None)
+    }
 
     /// `None` if only a new process can start the program again.
-    fn restart(&self, vm: &Vm) -> Option<LocalBoxFuture<'static, Result<()>>>;
-
-    fn ask_to_end(&self, process: &Process) {
-        process.ask_to_end();
-    }
-}
-
-/// By the VM's own RPCs, or by the services that Flutter's tool has put in their place.
-pub struct ByVm;
-
-const RELOAD: &str = "reloadSources";
-
-impl Control for ByVm {
-    fn reload<'a>(&'a self, isolate: &'a Isolate) -> LocalBoxFuture<'a, Result<()>> {
-        let method = isolate.vm.service(RELOAD).unwrap_or_else(|| RELOAD.to_owned());
-        let rpc = rpc::ReloadSources { force: false, pause: true };
-        Box::pin(async move {
-            match isolate.call(rpc::Registered { method, rpc }).await {
-                Err(vm::Error::Rpc { details, .. }) if details.is_empty() => {
-                    bail!("Flutter could not reload. The terminal of `flutter run` says why.")
-                }
-                Ok(report) if report.success == Some(false) => bail!(
-                    "The reload was rejected, and the program goes on with its old code.\n{}",
-                    report.reasons()
-                ),
-                outcome => Ok(outcome.map(drop)?),
-            }
-        })
-    }
-
-    fn reloads_all_groups(&self, vm: &Vm) -> bool {
-        vm.service(RELOAD).is_some()
-    }
-
-    fn restart(&self, vm: &Vm) -> Option<LocalBoxFuture<'static, Result<()>>> {
-        let (method, rpc) = (vm.service("hotRestart")?, rpc::HotRestart { pause: true });
-        let restarted = vm.command(rpc::Registered { method, rpc });
+    fn restart(&self, vm: Option<&Vm>) -> Option<Work<()>> {
+        let (vm, rpc) = (vm?, rpc::HotRestart { pause: true });
+        let restarted = vm.command(rpc::Registered { method: vm.service("hotRestart")?, rpc });
         Some(Box::pin(async {
             restarted.await.map_err(|cause| {
                 error!("Flutter could not restart. The terminal of `flutter run` says why. {cause}")
             })
         }))
     }
+
+    /// Has the tool stop the program or let go of it, before the tool itself is ended.
+    fn part(&self, _keeps_program: bool) -> Option<Work<()>> {
+        None
+    }
+
+    /// The address of a DevTools that the tool has started.
+    fn devtools(&self) -> Option<String> {
+        None
+    }
+
+    /// Passes on the editor's answer to a request of the tool's.
+    fn answer(&self, _answer: ForwardedAnswer) -> Result<()> {
+        bail!("No tool has asked the editor anything.")
+    }
 }
+
+pub struct ByVm;
+
+impl Control for ByVm {}
 
 /// A test runner has compiled each suite, and the VM cannot reload what it did not compile.
 pub struct ByRunner;
 
 impl Control for ByRunner {
-    fn reload<'a>(&'a self, _: &'a Isolate) -> LocalBoxFuture<'a, Result<()>> {
-        Box::pin(async {
+    fn reload_by_tool(&self) -> Option<Work<()>> {
+        Some(Box::pin(async {
             bail!("Tests cannot be hot reloaded. Use `:restart`, or `:restart failed`.")
-        })
+        }))
     }
 
-    fn reloads_all_groups(&self, _: &Vm) -> bool {
-        true
-    }
-
-    fn restart(&self, _: &Vm) -> Option<LocalBoxFuture<'static, Result<()>>> {
+    fn restart(&self, _: Option<&Vm>) -> Option<Work<()>> {
         None
     }
+}
+
+pub const RELOAD: &str = "reloadSources";
+
+/// `kernel` is the URI of the changes, if they are compiled already.
+pub fn reload_in_vm<'a>(
+    isolate: &'a Isolate,
+    kernel: Option<&str>,
+) -> LocalBoxFuture<'a, Result<()>> {
+    let method = isolate
+        .vm
+        .service(RELOAD)
+        .filter(|_| kernel.is_none())
+        .unwrap_or_else(|| RELOAD.to_owned());
+    let rpc =
+        rpc::ReloadSources { force: false, pause: true, root_lib_uri: kernel.map(str::to_owned) };
+    Box::pin(async move {
+        match isolate.call(rpc::Registered { method, rpc }).await {
+            Err(vm::Error::Rpc { details, .. }) if details.is_empty() => {
+                bail!("Flutter could not reload. The terminal of `flutter run` says why.")
+            }
+            Ok(report) if report.success == Some(false) => bail!(
+                "The reload was rejected, and the program goes on with its old code.\n{}",
+                report.reasons()
+            ),
+            outcome => Ok(outcome.map(drop)?),
+        }
+    })
 }

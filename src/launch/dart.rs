@@ -7,7 +7,7 @@ use futures_util::future::LocalBoxFuture;
 use super::child;
 use super::command::{Invocation, Route};
 use super::context::Context;
-use super::launcher::{Launcher, Started};
+use super::launcher::Launcher;
 use super::start_up::StartUp;
 use crate::config::Console;
 use crate::error::Result;
@@ -18,12 +18,12 @@ use crate::vm::{Address, Vm};
 pub struct Dart;
 
 impl Launcher for Dart {
-    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Started>> {
-        Box::pin(async { start(context).await.map(Started::plain) })
+    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Option<Address>>> {
+        Box::pin(start(context))
     }
 
     fn connected(&self, context: &Context, _: &Vm, info: &VmInfo) {
-        context.process().inspect(|process| process.learn_vm_pid(info.pid));
+        context.process().inspect(|process| process.learn_vm_pid(info.pid()));
     }
 }
 

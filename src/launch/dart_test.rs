@@ -7,7 +7,7 @@ use futures_util::future::LocalBoxFuture;
 use super::command::{Invocation, service_flags};
 use super::context::Context;
 use super::control::ByRunner;
-use super::launcher::{Launcher, Policy, Started};
+use super::launcher::{Launcher, Policy};
 use super::suites::{self, Suites, runner_arguments};
 use super::{child, sdk};
 use crate::config::Config;
@@ -16,8 +16,8 @@ use crate::os::Os;
 use crate::output::ByLines;
 use crate::sources::PackageConfig;
 use crate::sources::pubspec::Pubspec;
-use crate::vm::Vm;
 use crate::vm::rpc::VmInfo;
+use crate::vm::{Address, Vm};
 
 pub struct DartTest;
 
@@ -26,7 +26,7 @@ impl Launcher for DartTest {
         Policy::of_tests(config)
     }
 
-    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Started>> {
+    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Option<Address>>> {
         Box::pin(async {
             let suites = Suites::resolve(context)?;
             let packages = check_packages(&suites.pubspec)?;
@@ -41,14 +41,13 @@ impl Launcher for DartTest {
             };
             let (arguments, stdout) =
                 (arguments(context, &suites)?, ByLines::new(suites::reporter(context)));
-            let address =
-                child::start(context, &invocation, &arguments, stdout, &Rc::default()).await?;
-            Ok(Started { address, control: Rc::new(ByRunner) })
+            context.control.replace(Rc::new(ByRunner));
+            child::start(context, &invocation, &arguments, stdout, &Rc::default()).await
         })
     }
 
     fn connected(&self, context: &Context, _: &Vm, info: &VmInfo) {
-        context.process().inspect(|process| process.learn_vm_pid(info.pid));
+        context.process().inspect(|process| process.learn_vm_pid(info.pid()));
     }
 
     fn ended(&self, context: &Context) {

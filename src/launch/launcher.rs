@@ -1,11 +1,9 @@
 //! What each way to start has to give the session.
 
-use std::rc::Rc;
-
 use futures_util::future::LocalBoxFuture;
 
 use super::context::Context;
-use super::control::{ByVm, Control};
+
 use crate::config::Config;
 use crate::error::Result;
 use crate::vm::rpc::VmInfo;
@@ -17,8 +15,9 @@ pub trait Launcher {
         Policy::of_launch(config)
     }
 
-    /// Gives any process to `context` as soon as there is one, so that it is never orphaned.
-    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Started>>;
+    /// Gives any process and its control to `context` as soon as there is one, so that it is never
+    /// orphaned. There is no address if the program has ended already, or has no VM service.
+    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Option<Address>>>;
 
     /// Only the launcher knows whose the VM's process id is, and so whether it may be signalled.
     fn connected(&self, _context: &Context, _vm: &Vm, _info: &VmInfo) {}
@@ -32,18 +31,6 @@ pub trait Launcher {
     }
 }
 
-pub struct Started {
-    /// `None` if the program runs without debugging, or has ended already.
-    pub address: Option<Address>,
-    pub control: Rc<dyn Control>,
-}
-
-impl Started {
-    pub fn plain(address: Option<Address>) -> Started {
-        Started { address, control: Rc::new(ByVm) }
-    }
-}
-
 #[derive(Clone)]
 pub struct Policy {
     pub is_debugged: bool,
@@ -54,6 +41,8 @@ pub struct Policy {
     pub detaches_on_terminate: bool,
     /// A test runner has started each group of isolates, from a file of its own making.
     pub runs_tests: bool,
+    /// The child is a tool that may outlast the VM, and its end is the run's.
+    pub ends_with_tool: bool,
     pub stops_on_entry: bool,
     /// The user gave the VM a pause flag, so that pause is theirs to release.
     pub holds_at_start: bool,
@@ -62,7 +51,7 @@ pub struct Policy {
 
 impl Policy {
     pub fn of_tests(config: &Config) -> Policy {
-        Policy { runs_tests: true, ..Policy::of_launch(config) }
+        Policy { runs_tests: true, ends_with_tool: true, ..Policy::of_launch(config) }
     }
 
     pub fn of_launch(config: &Config) -> Policy {
@@ -72,6 +61,7 @@ impl Policy {
             streams_output: false,
             detaches_on_terminate: false,
             runs_tests: false,
+            ends_with_tool: false,
             stops_on_entry: config.stop_on_entry,
             holds_at_start: config.has_vm_flag("--pause-isolates-on-start"),
             holds_at_exit: config.has_vm_flag("--pause-isolates-on-exit"),

@@ -10,6 +10,7 @@ mod dart;
 mod dart_test;
 mod devtools;
 pub mod environment;
+pub mod flutter;
 mod launcher;
 mod process;
 mod sdk;
@@ -19,13 +20,14 @@ mod suites;
 mod terminal;
 
 pub use context::{Context, Report};
-pub use control::{ByVm, Control};
+pub use control::RELOAD;
 pub use devtools::DevTools;
 pub use launcher::{Launcher, Policy};
 pub use process::{Process, STDIN_IS_FULL};
 
 use crate::config::{Config, Console, Flags};
 use crate::dap::Editor;
+use crate::sources::Locator;
 
 /// Which request the editor sent.
 #[derive(Clone, Copy)]
@@ -43,11 +45,22 @@ impl Mode {
     }
 }
 
-pub fn choose(mode: Mode, config: &Config, flags: Flags, editor: &Editor) -> Box<dyn Launcher> {
+pub fn choose(
+    mode: Mode,
+    config: &Config,
+    flags: Flags,
+    editor: &Editor,
+    locator: &Locator,
+) -> Box<dyn Launcher> {
     let has_terminal = editor.conventions().supports_run_in_terminal_request;
+    let wants_tests = config.wants_tests(flags);
     match mode {
-        Mode::Attach => Box::new(attach::Attach),
-        Mode::Launch if config.wants_tests(flags) => Box::new(dart_test::DartTest),
+        Mode::Attach => Box::<attach::Attach>::default(),
+        Mode::Launch if wants_tests && flutter::has_tests(config, locator) => {
+            Box::<flutter::FlutterTest>::default()
+        }
+        Mode::Launch if wants_tests => Box::new(dart_test::DartTest),
+        Mode::Launch if flutter::is_app(config, locator) => Box::<flutter::FlutterRun>::default(),
         Mode::Launch if config.console != Console::Internal && has_terminal => {
             Box::<terminal::Terminal>::default()
         }

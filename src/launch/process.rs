@@ -46,6 +46,8 @@ pub struct Process {
     /// The child is a script or another tool, and the VM may be a process further down.
     is_wrapper: bool,
     vm_pid: Cell<Option<u32>>,
+    /// What the child has started is not to outlive it.
+    pub takes_its_group_along: Cell<bool>,
     was_asked_to_end: Cell<bool>,
     /// Set when nothing holds the child's stdout open any more.
     fell_silent: Latch,
@@ -114,6 +116,12 @@ impl Process {
                 }
                 os::kill(group);
             }
+            watched
+                .id
+                .get()
+                .filter(|_| watched.takes_its_group_along.get())
+                .into_iter()
+                .for_each(os::kill);
             watched.forget();
             watched.exited.set();
         });
@@ -150,8 +158,9 @@ impl Process {
     }
 
     /// A VM that is not in the child's group, as one in a container, has an id that means nothing.
-    pub fn learn_vm_pid(&self, pid: u32) {
-        self.vm_pid.set(self.id.get().filter(|group| os::is_in_group(pid, *group)).map(|_| pid));
+    pub fn learn_vm_pid(&self, pid: Option<u32>) {
+        self.vm_pid
+            .set(pid.filter(|&pid| self.id.get().is_some_and(|group| os::is_in_group(pid, group))));
     }
 
     fn hides_its_vm(&self) -> bool {
@@ -196,6 +205,11 @@ impl Process {
             }
             _ => bail!("The program's stdin is closed."),
         }
+    }
+
+    /// For a tool that takes its requests there, and must get nothing else.
+    pub fn take_stdin(&self) -> Option<mpsc::Sender<String>> {
+        self.stdin.take()
     }
 
     pub fn close_stdin(&self) {

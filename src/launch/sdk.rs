@@ -49,7 +49,7 @@ fn behind_flutters_shim(shim: &Path) -> Option<PathBuf> {
     which::which(bin.join("cache").join("dart-sdk").join("bin").join("dart")).ok()
 }
 
-fn search_path(config: &Config) -> Option<std::ffi::OsString> {
+pub fn search_path(config: &Config) -> Option<std::ffi::OsString> {
     let given = config.env.get("PATH").cloned().flatten();
     given.map(Into::into).or_else(|| std::env::var_os("PATH"))
 }

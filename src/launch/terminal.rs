@@ -7,15 +7,15 @@ use futures_util::future::LocalBoxFuture;
 
 use super::command::{Invocation, Route};
 use super::context::Context;
-use super::launcher::{Launcher, Started};
+use super::launcher::Launcher;
 use super::service_info::{await_address, await_launched_vm};
 use crate::config::Console;
 use crate::dap::requests::RunInTerminal;
 use crate::dap::{RunInTerminalRequestArguments, RunInTerminalRequestArgumentsKind as Kind};
 use crate::error::{Result, error};
 use crate::os::ProcessId;
-use crate::vm::Vm;
 use crate::vm::rpc::VmInfo;
+use crate::vm::{Address, Vm};
 
 #[derive(Default)]
 pub struct Terminal {
@@ -23,7 +23,7 @@ pub struct Terminal {
 }
 
 impl Launcher for Terminal {
-    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Started>> {
+    fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Option<Address>>> {
         Box::pin(async {
             let invocation = Invocation::resolve(context)?;
             super::child::check_port(context)?;
@@ -31,15 +31,15 @@ impl Launcher for Terminal {
             open(context, &invocation).await?;
             context.adopt(&Rc::default());
             if context.config.no_debug {
-                return Ok(Started::plain(None));
+                return Ok(None);
             }
-            Ok(Started::plain(Some(await_launched_vm(context, &invocation, true).await?)))
+            Ok(Some(await_launched_vm(context, &invocation, true).await?))
         })
     }
 
     fn connected(&self, context: &Context, _: &Vm, info: &VmInfo) {
         guard(context, info);
-        context.announce_launch(self.program.get().cloned().unwrap_or_default(), Some(info.pid));
+        context.announce_launch(self.program.get().cloned().unwrap_or_default(), info.pid());
     }
 
     fn find_process<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<()>> {
@@ -55,8 +55,10 @@ impl Launcher for Terminal {
 
 /// Only its VM can tell which process a terminal has started.
 fn guard(context: &Context, info: &VmInfo) {
-    if let Some((process, scratch)) = context.process().zip(context.scratch().ok()) {
-        process.guard(ProcessId { pid: info.pid, leads_group: false }, &scratch);
+    if let (Some(process), Ok(scratch), Some(pid)) =
+        (context.process(), context.scratch(), info.pid())
+    {
+        process.guard(ProcessId { pid, leads_group: false }, &scratch);
     }
 }
 

@@ -15,6 +15,8 @@ pub fn find_location(line: &str) -> Option<Location<'_>> {
         !line[end..].starts_with(|c: char| c.is_alphanumeric() || c == '_' || c == '/')
     })?;
     let file = line[..end].rsplit(|c: char| c.is_whitespace() || "(\"'<[=".contains(c)).next()?;
+    // Flutter writes a widget's name in front, as in `Row:file:///a.dart`.
+    let file = &file[file.find(":file:/").or(file.find(":package:")).map_or(0, |at| at + 1)..];
     let after = &line[end..];
     let numbers = after.strip_prefix([':', ' ']).unwrap_or_default();
     let numbers = numbers.split(|c: char| !c.is_ascii_digit() && c != ':').next()?;
@@ -37,6 +39,7 @@ mod tests {
             ("#0  main (file:///a%20b/m.dart:3:7)", "file:///a%20b/m.dart", 3, 7),
             ("package:p/p.dart 12:5  f", "package:p/p.dart", 12, 5),
             (r"C:\code\.dart_tool\m.dart:4: Error", r"C:\code\.dart_tool\m.dart", 4, 1),
+            ("  Row Row:file:///a/m.dart:7:3", "file:///a/m.dart", 7, 3),
             ("see lib/m.dart 20 times", "lib/m.dart", 1, 1),
         ] {
             assert_eq!(find_location(text), Some(Location { file, line, column }));

@@ -24,7 +24,7 @@ pub struct Debuggee {
     pub is_parting: Cell<bool>,
     /// Set when the connection has closed and its last event is handled.
     pub closed: Latch,
-    pub reloading: tokio::sync::Mutex<()>,
+
     /// Set once the adapter has its say behind DDS.
     pub joined_dds: Latch,
     has_set_pause_on_start: Cell<bool>,
@@ -38,7 +38,7 @@ impl Debuggee {
             insight,
             is_parting: Cell::new(false),
             closed: Latch::default(),
-            reloading: tokio::sync::Mutex::default(),
+
             joined_dds: Latch::default(),
             has_set_pause_on_start: Cell::new(false),
         })
@@ -46,6 +46,15 @@ impl Debuggee {
 
     pub async fn begin(&self) -> Result<()> {
         let policy = &self.threads.services.policy;
+        if !policy.is_debugged {
+            join_all(
+                ["Isolate", "Extension", "Service", "ToolEvent"]
+                    .map(|stream| self.vm.listen(stream)),
+            )
+            .await;
+            self.announce_address();
+            return Ok(());
+        }
         // First, since a pause at exit may come as soon as the streams are open.
         let flags = match policy.was_running {
             true => self.vm.call(rpc::GetFlagList {}).await.ok(),

@@ -9,6 +9,7 @@ use tokio::sync::mpsc;
 
 use super::debuggee::Debuggee;
 use crate::dap::{Editor, dart};
+use crate::insight::flutter;
 use crate::os::Os;
 use crate::output::{Channel, Output, Sink, Writer};
 use crate::sources::paths;
@@ -105,6 +106,17 @@ impl Router {
                 );
             }
         }
+        if event.extension_kind.as_deref() == Some("navigate") {
+            let file = ["resolvedFileUri", "resolvedUri", "fileUri", "uri"]
+                .iter()
+                .find_map(|key| data.get(*key)?.as_str());
+            if let Some((file, line)) = file.zip(data.get("line")) {
+                let column = data.get("column").and_then(|it| it.as_u64()).unwrap_or(1);
+                self.output
+                    .writer(Channel::Console)
+                    .print(&format!("Selected {file}:{line}:{column}\n"));
+            }
+        }
         self.editor.send(dart::ToolEvent {
             kind: event.extension_kind.unwrap_or_default(),
             data: data.into(),
@@ -141,12 +153,18 @@ impl Router {
             {
                 self.forward_tool_event(event)
             }
-            EventKind::Extension if event.extension_kind.as_deref() == Some("Flutter.Error") => {
+            EventKind::Extension => {
                 let data = &event.extension_data;
-                if let Some(text) =
-                    data["renderedErrorText"].as_str().or(data["description"].as_str())
-                {
-                    self.stderr.print(&format!("{}\n", text.trim_end()));
+                match event.extension_kind.as_deref().unwrap_or_default() {
+                    "Flutter.Error" => self.stderr.print(&flutter::error_text(data)),
+                    "Flutter.Frame" => debuggee.insight.frames.add(data),
+                    "Flutter.ServiceExtensionStateChanged" => {
+                        self.editor.send(dart::ExtensionStateChanged {
+                            extension: data["extension"].clone(),
+                            value: data["value"].clone(),
+                        })
+                    }
+                    _ => {}
                 }
             }
             EventKind::ServiceExtensionAdded => {

@@ -51,6 +51,7 @@ pub fn route(session: &Rc<Session>, request: RawRequest) {
         .cancellable::<Disassemble>(code::disassemble)
         .cancellable::<CallService>(service::call)
         .cancellable::<HotReload>(service::hot_reload)
+        .at_once::<AnswerForwarded>(service::answer_tool)
         .at_once::<UpdateDebugOptions>(service::update_debug_options)
         .at_once::<UpdateSendLogsToClient>(service::update_traffic_log)
         .at_once::<InvalidateAreas>(service::invalidate_areas)

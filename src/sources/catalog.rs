@@ -113,7 +113,9 @@ async fn resolve_uris(
     root: Option<&LibraryRef>,
 ) -> vm::Result<()> {
     let may_have_file = |uri: &&str| {
-        uri.starts_with("package:") || (uri.starts_with("dart:") && locator.has_sdk_sources())
+        uri.starts_with("package:")
+            || uri.starts_with("org-dartlang-app:")
+            || (uri.starts_with("dart:") && locator.has_sdk_sources())
     };
     let uris: Vec<_> =
         scripts.iter().map(|script| script.uri.as_str()).filter(may_have_file).collect();

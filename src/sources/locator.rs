@@ -46,9 +46,33 @@ struct Project {
     programs: Vec<PathBuf>,
     roots: Vec<String>,
     sdk: Option<PathBuf>,
+    flutter: Option<PathBuf>,
     expects_suites: bool,
     /// The scripts that a test runner has made to start a suite.
     bootstraps: HashSet<String>,
+}
+
+impl Project {
+    /// Flutter builds `dart:ui` and its own Dart SDK from other folders than it ships them in.
+    fn sdk_file(&self, inside: &str) -> Option<PathBuf> {
+        const SHIPPED: [(&str, &str); 4] = [
+            ("lib/ui/", "pkg/sky_engine/lib/ui"),
+            ("third_party/dart/sdk/", "pkg/sky_engine"),
+            ("third_party/dart/sdk/", "dart-sdk"),
+            ("lib/", "flutter_web_sdk/lib"),
+        ];
+        if let Some(inside) = inside.strip_prefix("sdk/") {
+            return Some(self.sdk.as_ref()?.join(inside));
+        }
+        let (cache, inside) = (
+            self.flutter.as_ref()?.join("bin").join("cache"),
+            inside.trim_start_matches("flutter/"),
+        );
+        let mut files = SHIPPED.iter().filter_map(|(built, folder)| {
+            Some(cache.join(folder).join(inside.strip_prefix(built)?))
+        });
+        files.find(|file| file.is_file())
+    }
 }
 
 struct File {
@@ -87,6 +111,11 @@ impl Locator {
 
     pub fn use_sdk(&self, sdk: Option<PathBuf>) {
         self.project.borrow_mut().sdk = sdk;
+    }
+
+    pub fn use_flutter(&self, root: &Path) {
+        self.use_sdk(Some(root.join("bin").join("cache").join("dart-sdk")));
+        self.project.borrow_mut().flutter = Some(root.to_owned());
     }
 
     pub fn work_in(&self, folder: &Path) {
@@ -139,8 +168,8 @@ impl Locator {
     }
 
     pub fn resolve(&self, uri: &str, target: &str) {
-        let path = match target.strip_prefix("org-dartlang-sdk:///sdk/") {
-            Some(inside) => self.project.borrow().sdk.as_ref().map(|sdk| sdk.join(inside)),
+        let path = match target.strip_prefix("org-dartlang-sdk:///") {
+            Some(inside) => self.project.borrow().sdk_file(inside),
             None => paths::from_uri(Os::HOST, target).map(PathBuf::from),
         };
         if let Some(path) = path {
@@ -190,7 +219,7 @@ impl Locator {
         // A pub cache inside a root, as under a `cwd` of the home folder, is not the user's.
         let is_users = |root: &String| {
             paths::is_within(root, &path)
-                && !["/.pub-cache/", "/pub/cache/"]
+                && !["/.pub-cache/", "/pub/cache/", "/.fvm/"]
                     .iter()
                     .any(|cache| path[root.len()..].contains(cache))
         };

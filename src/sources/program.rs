@@ -127,8 +127,10 @@ impl Program {
                 end_token_pos: Some(0),
                 force_compile: true,
             };
-            self.isolate.command(report).await?;
-            self.isolate.object(id).await
+            match self.isolate.command(report).await {
+                Ok(()) => self.isolate.object(id).await,
+                Err(_) => Ok(library),
+            }
         };
         self.cache.libraries.get(id, fetch).await
     }

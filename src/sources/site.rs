@@ -51,7 +51,7 @@ impl Program {
                 }
             }
         }
-        Some(Site { text: current?, offset })
+        Some(Site { text: current.filter(|text| text.has_offsets)?, offset })
     }
 
     /// The frame's position in the text that it runs.
@@ -59,8 +59,10 @@ impl Program {
         if self.generation() == 0 {
             return self.position(location_of(frame)?).await;
         }
-        let site = self.site(frame).await?;
-        site.text.position(site.offset as i64)
+        match self.site(frame).await {
+            Some(site) => site.text.position(site.offset as i64),
+            None => self.position(location_of(frame)?).await,
+        }
     }
 
     /// Where to show the frame, or this other position of its text.

@@ -33,8 +33,9 @@ impl Position {
 pub struct ScriptText {
     pub uri: String,
     pub library: LibraryRef,
-    /// Token positions are offsets into this, on every VM since Dart 2.
     pub source: Option<DartString>,
+    /// Token positions are offsets into the source on every VM since Dart 2, but not on the web.
+    pub has_offsets: bool,
     /// Sorted by token position.
     tokens: Vec<(i64, Position)>,
     syntax: OnceCell<Option<Source>>,
@@ -63,7 +64,17 @@ impl ScriptText {
         if let Some(DartString(units)) = source.as_mut().filter(|source| source.0[0] == 0xFEFF) {
             units.remove(0);
         }
+        let is_offset = |&(token, at): &(i64, Position)| {
+            let line_start = usize::try_from(token.saturating_sub(i64::from(at.column) - 1)).ok();
+            let before = line_start.and_then(|start| source.as_ref()?.0.get(start.checked_sub(1)?));
+            if at.line == 1 {
+                line_start.is_some_and(|start| start <= 1)
+            } else {
+                matches!(before, Some(10 | 13))
+            }
+        };
         ScriptText {
+            has_offsets: tokens.iter().filter(|token| is_offset(token)).count() * 2 > tokens.len(),
             uri: script.uri,
             library: script.library,
             source,

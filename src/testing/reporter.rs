@@ -23,6 +23,7 @@ pub struct Reporter {
     pub is_debugged: bool,
     /// For plug-ins that read the events from the output.
     pub prints_events: bool,
+    is_mid_line: bool,
 }
 
 #[derive(Deserialize)]
@@ -107,10 +108,14 @@ impl LineSink for Reporter {
     fn line(&mut self, line: &str) {
         let (text, event) = split_event(line);
         self.stdout.print(text);
+        if !text.is_empty() {
+            self.is_mid_line = !text.ends_with('\n');
+        }
         let Some(event) = event else { return };
         self.editor.send(dart::TestNotification(event.to_owned()));
         if self.prints_events {
-            self.send(OutputEventCategory::Stdout, format!("{event}\n"), None);
+            let gap = if std::mem::take(&mut self.is_mid_line) { "\n" } else { "" };
+            self.send(OutputEventCategory::Stdout, format!("{gap}{event}\n"), None);
         }
         match parse_json(event.get().as_bytes()) {
             Ok(event) => self.note(event),
@@ -132,6 +137,7 @@ impl Reporter {
             suites: HashMap::new(),
             is_debugged: false,
             prints_events: false,
+            is_mid_line: false,
             editor,
             locator,
             results,

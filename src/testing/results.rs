@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::Selection;
+use super::selection::as_pattern;
 
 #[derive(Default)]
 pub struct Results {
@@ -101,10 +102,4 @@ impl Results {
         };
         tests.values().filter(has_failed).map(selection).collect()
     }
-}
-
-fn as_pattern(text: &str) -> String {
-    text.chars()
-        .flat_map(|c| c.is_ascii_punctuation().then_some('\\').into_iter().chain([c]))
-        .collect()
 }

@@ -42,6 +42,16 @@ impl Selection {
         }
     }
 
+    /// What the names that it selects have to match, if it selects by name.
+    pub fn pattern(&self) -> Option<String> {
+        let (key, value) = url::form_urlencoded::parse(self.query.as_ref()?.as_bytes()).next()?;
+        match &*key {
+            "name" => Some(value.into_owned()),
+            "full-name" => Some(format!("^{}$", as_pattern(&value))),
+            _ => None,
+        }
+    }
+
     /// For `dart test`, which reads it as a URI.
     pub fn as_uri(&self, os: Os) -> String {
         const SPECIAL: &AsciiSet = &CONTROLS.add(b'%').add(b'#').add(b'?');
@@ -55,6 +65,12 @@ impl Selection {
     pub fn after(&self, path: String) -> String {
         self.query.iter().fold(path, |path, query| format!("{path}?{query}"))
     }
+}
+
+pub(super) fn as_pattern(text: &str) -> String {
+    text.chars()
+        .flat_map(|c| c.is_ascii_punctuation().then_some('\\').into_iter().chain([c]))
+        .collect()
 }
 
 /// The runner knows a test only by the line on which it begins.

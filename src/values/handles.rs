@@ -61,6 +61,8 @@ pub struct Branch {
     pub name: String,
     pub text: String,
     pub children: Option<Children>,
+    /// The source that it stands for.
+    pub location: Option<Box<Location>>,
 }
 
 #[derive(Clone)]
@@ -72,7 +74,7 @@ pub enum Children {
 
 impl Branch {
     pub fn leaf(name: impl ToString, text: impl ToString) -> Branch {
-        Branch { name: name.to_string(), text: text.to_string(), children: None }
+        Branch { name: name.to_string(), text: text.to_string(), children: None, location: None }
     }
 
     pub fn with(mut self, children: Vec<Branch>) -> Branch {

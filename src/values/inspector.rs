@@ -221,8 +221,12 @@ impl Inspector {
             .children
             .clone()
             .map_or(0, |children| self.handles.add(view, Handle::Tree(children)));
+        let location =
+            branch.location.clone().map(|at| self.handles.add(view, Handle::Location(at)).into());
         Variable {
             presentation_hint: Some(read_only()),
+            value_location_reference: location,
+            declaration_location_reference: location,
             ..text_row(branch.name.clone(), branch.text.clone(), reference)
         }
     }

@@ -83,7 +83,11 @@ impl Isolate {
         if self.is_stopped.get() {
             return Ok(());
         }
-        self.command(GetObject::<rpc::Done>::whole("objects/null")).await
+        match self.command(GetObject::<rpc::Done>::whole("objects/null")).await {
+            // A refusal is an answer too.
+            Err(error) if !error.is_gone() => Ok(()),
+            outcome => outcome,
+        }
     }
 
     pub async fn info(&self) -> Result<IsolateInfo> {
@@ -137,7 +141,16 @@ impl Isolate {
             let _ = tokio::time::timeout(Duration::from_millis(100), self.code_returned.notified())
                 .await;
         }
-        self.command(rpc::Resume { step, frame_index: None }).await
+        match self.command(rpc::Resume { step, frame_index: None }).await {
+            // On the web, a plain step crosses an `await`.
+            Err(error @ (Error::Rpc { .. } | Error::Unsupported(_)))
+                if step == Some(Step::OverAsyncSuspension)
+                    && !error.has_code(Error::MUST_BE_PAUSED) =>
+            {
+                self.command(rpc::Resume { step: Some(Step::Over), frame_index: None }).await
+            }
+            outcome => outcome,
+        }
     }
 
     /// A VM without `setIsolatePauseMode` cannot be told to pause on exit.

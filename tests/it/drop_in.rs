@@ -139,3 +139,33 @@ fn nvim_daps_and_helixs_habits_are_served() {
     signal("INT", debug.adapter.id());
     assert!(debug.await_exit().success());
 }
+
+#[test]
+fn the_dart_extensions_console_is_a_console_though_its_context_is_a_file() {
+    let mut debug = Debug::stopped_at("basic.dart", "loop");
+    let context = format!("file://{}", fixture("kinds.dart").display());
+    assert_has(text(&debug.evaluate_in(&context, ":help").unwrap()["result"]), ":reload");
+    assert_eq!(text(&debug.evaluate_in(&context, "'a' * 500").unwrap()["result"]).len(), 502);
+}
+
+#[test]
+fn helix_is_given_the_reason_where_it_looks() {
+    let mut client = Client::initialized(json!({ "clientID": "hx" }));
+    let seq = client.send("launch", json!({ "program": "/no/such.dart" }));
+    assert_has(text(&client.response(seq)["body"]["error"]["format"]), "no such file");
+}
+
+#[test]
+fn zed_completes_from_column_0_and_its_stop_button_ends_the_program_quietly() {
+    let client = Client::initialized(json!({ "clientID": "zed" }));
+    let mut debug = Debug::launch_with(client, Vm::MAIN, "basic.dart", json!({})).until("loop");
+    let targets =
+        list(&debug.request("completions", json!({ "text": ":relo", "column": 5 }))["targets"]);
+    assert_eq!(
+        (targets.column("label"), &targets[0]["length"]),
+        (vec!["reload".to_owned()], &json!(4))
+    );
+    debug.request("terminateThreads", json!({ "threadIds": [1] }));
+    assert_ne!(debug.finish(), 255);
+    assert_eq!(debug.output("stderr"), "");
+}

@@ -109,7 +109,7 @@ fn a_bad_launch_names_cause_and_cure_and_can_be_corrected() {
             "Bad value for `args` in `launch`: invalid type: string \"one\", expected a sequence",
         ),
         (json!({ "program": program, "env": { "A": [] } }), "`env.A`"),
-        (json!({ "program": flutter }), "Start it with `flutter run`, then attach"),
+        (json!({ "program": flutter, "flutterSdkPath": "." }), "Set `flutterSdkPath`"),
     ] {
         assert_has(client.refusal("launch", config), expected);
     }

@@ -14,6 +14,7 @@ mod exceptions;
 mod expressions;
 mod faults;
 mod flow;
+mod flutter;
 mod full_sdk;
 mod io;
 mod isolates;

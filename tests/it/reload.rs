@@ -124,3 +124,16 @@ fn coverage_keeps_what_ran_before_a_reload_and_warns_of_the_rest() {
     let lcov = std::fs::read_to_string(folder.path().join("lcov.info")).unwrap();
     assert_has(lcov, &format!("SF:{}\nFN:1,once\nFNDA:1,once\n", other.display()));
 }
+
+#[test]
+fn a_save_and_a_request_together_reload_once() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut debug = ready(Vm::MAIN, folder.path(), json!({ "hotReloadOnSave": true }));
+    let source = std::fs::read_to_string(&debug.program).unwrap();
+    write_file(folder.path(), "main.dart", source.replace("'old'", "'new'"));
+    debug.request("hotReload", Json::Null);
+    // Saves are taken in order, so the first has had its turn when this one fails.
+    save(folder.path(), 0, "nope");
+    debug.await_output("console", "Undefined name 'nope'");
+    assert_eq!(debug.output("console").matches("Reloaded in").count(), 1);
+}

@@ -9,7 +9,7 @@ use crate::support::*;
 const A: &str = "test/a_test.dart";
 
 /// A resolved copy of the fixture `suites`.
-struct Package(tempfile::TempDir);
+pub struct Package(tempfile::TempDir);
 
 fn pub_cache() -> PathBuf {
     std::env::var_os("PUB_CACHE")
@@ -26,7 +26,7 @@ fn in_package<'a>(command: &'a mut Command, folder: &Path) -> &'a mut Command {
 
 impl Package {
     /// The first run compiles the runner, so each test gets a copy of a package that has had one.
-    fn new(is_real: bool) -> Package {
+    pub fn new(is_real: bool) -> Package {
         static PREPARED: [OnceLock<PathBuf>; 2] = [OnceLock::new(), OnceLock::new()];
         let prepared = PREPARED[usize::from(is_real)].get_or_init(|| {
             let parent = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("suites-{is_real}"));
@@ -70,7 +70,7 @@ impl Package {
         )
     }
 
-    fn launch(&self, config: Json) -> Debug {
+    pub fn launch(&self, config: Json) -> Debug {
         let mut debug = Debug::new(Client::initialized(json!({})), self.0.path().join(A));
         debug.request("launch", self.config(config));
         debug

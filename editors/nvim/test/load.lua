@@ -1,6 +1,7 @@
 -- Loads the plug-in against the few tables of nvim-dap that it fills. Run from the repository's root.
 vim.opt.rtp:append("editors/nvim")
 local dap = { adapters = {}, configurations = { dart = { { type = "dart" } } }, defaults = { ["dart-dap"] = {} } }
+dap.listeners = { after = { ["event_dart.toolEvent"] = {} }, on_config = {} }
 package.loaded.dap = dap
 
 require("dart-dap").setup()
@@ -12,6 +13,17 @@ assert(vim.fn.exists(":DartDapReload") == 2)
 vim.cmd.edit("tests/fixtures/app/lib/app.dart")
 local main = dap.configurations.dart[3]
 assert(main.stopOnEntry and main.program() == vim.fn.getcwd() .. "/tests/fixtures/app/bin/main.dart")
+
+assert(next(dap.listeners.on_config) == nil, "other plug-ins keep their adapter unless asked")
+require("dart-dap").setup({ take_over = true })
+local take_over = dap.listeners.on_config["dart-dap"]
+local test = take_over({ type = "dart_test", program = "a_test.dart", args = { "--no-pub" } })
+assert(test.type == "dart-dap" and test.test and test.flutter and test.printTestEvents and test.program == "a_test.dart")
+assert(take_over({ type = "dart" }).type == "dart-dap" and take_over({ type = "python" }).type == "python")
+
+local selected = { kind = "navigate", data = { fileUri = vim.uri_from_fname(vim.fs.abspath("examples/cart.dart")), line = 14 } }
+dap.listeners.after["event_dart.toolEvent"]["dart-dap"]({ config = { type = "dart-dap" } }, selected)
+assert(vim.fn.expand("%:t") == "cart.dart" and vim.fn.line(".") == 14)
 
 vim.cmd.checkhealth("dart-dap")
 local report = table.concat(vim.api.nvim_buf_get_lines(0, 0, -1, false), "\n")

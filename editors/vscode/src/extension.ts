@@ -1,6 +1,8 @@
 import * as vscode from "vscode";
 import { adapterPath, TYPE } from "./adapter";
 import { commands } from "./commands";
+import { registerDartExtension } from "./dart-extension";
+import { registerFlutter } from "./flutter";
 import { registerTests } from "./tests";
 
 export function activate(context: vscode.ExtensionContext): void {
@@ -9,6 +11,8 @@ export function activate(context: vscode.ExtensionContext): void {
     vscode.debug.registerDebugAdapterDescriptorFactory(TYPE, {
       createDebugAdapterDescriptor: () => new vscode.DebugAdapterExecutable(adapterPath(context)),
     }),
+    registerFlutter(),
+    ...registerDartExtension(context),
     ...registerTests(context),
     ...Object.entries(commands).map(([name, run]) => vscode.commands.registerCommand(`${TYPE}.${name}`, run)),
   );
@@ -25,9 +29,13 @@ function resolveDebugConfiguration(
       void vscode.window.showErrorMessage("Open the Dart file to debug, or create a launch.json.");
       return undefined;
     }
-    const launch = { type: TYPE, request: "launch", name: "Current file", program: "${file}", enableAsserts: true };
-    config = { ...config, ...launch };
+    const launch = { type: TYPE, request: "launch", name: "Current file", enableAsserts: true };
+    // From a widget's file, F5 means the app, which Flutter's tool finds by itself.
+    const text = document.getText();
+    const isWidget = text.includes("package:flutter/") && !/\bmain\s*\(/.test(text);
+    config = { ...config, ...launch, ...(isWidget ? { cwd: "${fileDirname}" } : { program: "${file}" }) };
   }
-  const dartSdkPath = vscode.workspace.getConfiguration("dart").get<string | null>("sdkPath");
-  return { cwd: folder?.uri.fsPath, dartSdkPath, ...config };
+  const settings = vscode.workspace.getConfiguration("dart");
+  const sdks = { dartSdkPath: settings.get("sdkPath"), flutterSdkPath: settings.get("flutterSdkPath") };
+  return { cwd: folder?.uri.fsPath, ...sdks, ...config };
 }

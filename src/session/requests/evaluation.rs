@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::values::edited;
 use crate::dap::requests::EvaluateArguments;
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Error, Result, bail};
 use crate::session::Session;
 use crate::sources::Position;
 use crate::values::{Purpose, Scope};
@@ -53,11 +53,14 @@ async fn scope(session: &Rc<Session>, frame_id: Option<u64>, context: &str) -> R
     }
     let key = session.locator.key(context);
     let catalog = program.catalog().await?;
-    let script = catalog
-        .scripts_of(&key)
-        .next()
-        .ok_or_else(|| error!("The program has not loaded {context}."))?;
-    Ok(Scope::library(&view, program.script(&script.id).await?.library.clone()))
+    Ok(Scope::library(
+        &view,
+        match catalog.scripts_of(&key).next() {
+            Some(script) => program.script(&script.id).await?.library.clone(),
+            // The file that happens to be open need not be part of the program.
+            None => program.root_library().await?,
+        },
+    ))
 }
 
 pub async fn evaluate(
@@ -65,8 +68,10 @@ pub async fn evaluate(
     arguments: EvaluateArguments,
 ) -> Result<dap::EvaluateResponse> {
     let EvaluateArguments { expression, frame_id, context, .. } = &arguments;
+    // The Dart extension puts the open file in the place of `repl`.
+    let is_typed = context == "repl" || context.starts_with("file:");
     // Editors evaluate watches and hovers by themselves, so those must not run commands.
-    if expression.trim_start().starts_with(':') && matches!(context.as_str(), "repl" | "") {
+    if expression.trim_start().starts_with(':') && (is_typed || context.is_empty()) {
         let frame = frame_scope(session, *frame_id).ok().flatten();
         let answer = console::run(session.clone(), frame, expression).await?;
         let reference =
@@ -78,7 +83,7 @@ pub async fn evaluate(
         });
     }
     let purpose = match context.as_str() {
-        "repl" => Purpose::Console,
+        _ if is_typed => Purpose::Console,
         "clipboard" => Purpose::Clipboard,
         "hover" => Purpose::Hover,
         "watch" => Purpose::Watch,
@@ -155,7 +160,7 @@ pub async fn completions(
     let line = arguments.text.split('\n').nth(line as usize).unwrap_or_default();
     let before: Vec<_> = line
         .encode_utf16()
-        .take(conventions.column_in(arguments.column).saturating_sub(1) as usize)
+        .take(conventions.completion_column(arguments.column).saturating_sub(1) as usize)
         .collect();
     let text = String::from_utf16_lossy(&before);
     let (word, options): (_, Vec<_>) = if text.trim_start().starts_with(':') {

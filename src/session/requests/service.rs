@@ -5,7 +5,7 @@ use std::rc::Rc;
 use serde_json::Value as Json;
 
 use crate::console::Host;
-use crate::dap::dart::{DebugOptions, ServiceCall, Switch};
+use crate::dap::dart::{DebugOptions, ForwardedAnswer, ServiceCall, Switch};
 use crate::dap::events::Invalidated;
 use crate::dap::requests::Nothing;
 use crate::error::Result;
@@ -26,6 +26,10 @@ pub async fn call(
 pub async fn hot_reload(session: &Rc<Session>, _: Nothing) -> Result<()> {
     session.editor.say(session.run()?.reload().await?);
     Ok(())
+}
+
+pub fn answer_tool(session: &Rc<Session>, answer: ForwardedAnswer) -> Result<()> {
+    session.run()?.context.control().answer(answer)
 }
 
 pub fn update_debug_options(session: &Rc<Session>, options: DebugOptions) -> Result<()> {

@@ -99,6 +99,18 @@ pub async fn terminate(
 ) -> Result<()> {
     let ids = arguments.thread_ids.into_iter().flatten();
     let threads: Vec<_> = ids.map(|id| session.thread(id)).collect::<Result<_>>()?;
+    let run = session.run()?;
+    let is_main = |thread: &Rc<Thread>| {
+        run.debuggee()
+            .is_ok_and(|it| it.threads.all().first().is_some_and(|main| main.id == thread.id))
+    };
+    // That is Zed's Stop button. A VM takes the killing of its main isolate for a failure.
+    if run.context.process().is_some()
+        && (threads.iter().any(is_main) || session.editor.conventions().client == dap::Client::Zed)
+    {
+        run.terminate().await;
+        return Ok(());
+    }
     for thread in threads {
         match thread.program.isolate.command(rpc::Kill {}).await {
             Err(error) if !error.is_gone() => return Err(error.into()),

@@ -7,7 +7,7 @@ mod wind_down;
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::debuggee::Debuggee;
 use super::shared::Shared;
@@ -16,7 +16,7 @@ use crate::dap::events;
 use crate::error::{Error, Result, bail};
 use crate::insight::Switches;
 use crate::latch::Latch;
-use crate::launch::{self, ByVm, Context, Control, DevTools, Launcher, Mode, Policy, Report};
+use crate::launch::{self, Context, DevTools, Launcher, Mode, Policy, Report};
 use crate::output::Output;
 use crate::panics;
 
@@ -28,13 +28,15 @@ pub struct Run {
     pub context: Context,
     pub policy: Policy,
     launcher: Box<dyn Launcher>,
-    control: RefCell<Rc<dyn Control>>,
     shared: Shared,
     switches: Switches,
     devtools: tokio::sync::Mutex<Option<DevTools>>,
+    reloading: tokio::sync::Mutex<()>,
+    last_reload: Cell<SystemTime>,
     sends_traffic: Cell<bool>,
     debuggee: RefCell<Option<Rc<Debuggee>>>,
     ending: Cell<Option<Ending>>,
+    connected: Latch,
     told_to_end: Latch,
     ended: Latch,
     has_failed: Cell<bool>,
@@ -57,13 +59,14 @@ impl Run {
         report: Report,
     ) -> Rc<Run> {
         let (editor, locator) = (shared.editor.clone(), shared.locator.clone());
-        let launcher = launch::choose(mode, &config, shared.flags, &editor);
-        let policy = launcher.policy(&config);
+        let is_program = matches!(mode, Mode::Launch) && !config.wants_tests(shared.flags);
         locator.start_project(
             config.cwd.as_deref(),
-            config.program.as_deref().filter(|_| !policy.was_running && !policy.runs_tests),
+            config.program.as_deref().filter(|_| is_program),
             &config.additional_project_paths,
         );
+        let launcher = launch::choose(mode, &config, shared.flags, &editor, &locator);
+        let policy = launcher.policy(&config);
         locator.expect_suites(policy.runs_tests);
         shared.breakpoints.start_run();
         let output = Output::new(
@@ -76,14 +79,16 @@ impl Run {
             mode,
             policy,
             launcher,
-            control: RefCell::new(Rc::new(ByVm)),
             shared: shared.clone(),
             switches,
             devtools: tokio::sync::Mutex::default(),
+            reloading: tokio::sync::Mutex::default(),
+            last_reload: Cell::new(SystemTime::UNIX_EPOCH),
             sends_traffic: Cell::new(config.send_logs_to_client),
             context: Context::new(config, shared.flags, editor, locator, Rc::new(output), report),
             debuggee: RefCell::default(),
             ending: Cell::default(),
+            connected: Latch::default(),
             told_to_end: Latch::default(),
             ended: Latch::default(),
             has_failed: Cell::new(false),
@@ -127,6 +132,9 @@ impl Run {
 
     /// The address of DevTools, which is started the first time.
     pub async fn devtools(&self) -> Result<String> {
+        if let Some(uri) = self.context.control().devtools() {
+            return Ok(uri);
+        }
         let (debuggee, mut slot) = (self.debuggee()?, self.devtools.lock().await);
         if let Some(devtools) = slot.as_ref().filter(|devtools| devtools.is_running()) {
             debuggee.announce_address();
@@ -152,10 +160,6 @@ impl Run {
             .set(Some(Ending { is_restart: first.is_restart && ending.is_restart, ..first }));
         self.told_to_end.set();
         self.ended.wait()
-    }
-
-    fn control(&self) -> Rc<dyn Control> {
-        self.control.borrow().clone()
     }
 
     async fn live(self: Rc<Self>) {

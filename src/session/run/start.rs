@@ -17,11 +17,13 @@ impl Run {
     pub(super) async fn start_and_follow(self: &Rc<Self>) -> Result<()> {
         let title = if self.policy.was_running { "Attaching" } else { "Launching" };
         let progress = self.context.progress(title);
-        let started = self.launcher.start(&self.context).await?;
-        self.control.replace(started.control);
+        let address = self.launcher.start(&self.context).await?;
+        if self.context.config.hot_reload_on_save {
+            self.reload_on_save();
+        }
         let process = self.context.process();
         let child = process.as_ref().filter(|process| process.is_child());
-        let Some(address) = started.address else {
+        let Some(address) = address else {
             drop(progress);
             // Nothing tells when a program in a terminal ends, so there the session ends now.
             if let Some(child) = child {
@@ -32,7 +34,7 @@ impl Run {
         let debugged = async {
             let debuggee = self.connect(address).await?;
             self.launcher.connected(&self.context, &debuggee.vm, &debuggee.vm.info().await?);
-            if !self.policy.was_running {
+            if !self.policy.was_running && self.policy.is_debugged {
                 debuggee.closed.interrupting(debuggee.threads.first_is_ready()).await;
             }
             drop(progress);
@@ -49,6 +51,10 @@ impl Run {
             outcome = debugged => outcome,
             () = child.exited() => Ok(()),
         };
+        if self.policy.ends_with_tool && (outcome.is_ok() || !self.policy.is_debugged) {
+            self.debuggee().iter().for_each(|debuggee| debuggee.threads.remove_all());
+            child.exited().await;
+        }
         if timeout(EXIT_AFTER_SOCKET, child.exited()).await.is_ok() {
             return Ok(());
         }
@@ -81,9 +87,7 @@ impl Run {
         self.debuggee.replace(Some(debuggee.clone()));
         debuggee.insight.switch_on(&debuggee.vm, &self.switches).await;
         debuggee.begin().await?;
-        if config.hot_reload_on_save {
-            self.reload_on_save();
-        }
+        self.connected.set();
         Ok(debuggee)
     }
 }

@@ -15,6 +15,7 @@ use crate::session::debuggee::Debuggee;
 
 /// How long a VM may take to do the adapter's last bidding.
 const PARTING: Duration = Duration::from_secs(2);
+const PARTING_WITH_TOOL: Duration = Duration::from_secs(5);
 /// A release may have to wait for the compiler, or for a step to land.
 const RELEASING: Duration = Duration::from_secs(10);
 
@@ -23,15 +24,23 @@ impl Run {
     pub async fn terminate(&self) {
         const AT_ONCE: Duration = Duration::from_millis(200);
         const CLEAN_UP: Duration = Duration::from_secs(2);
-        let can_be_asked = |process: &Rc<Process>| process.pid().is_some() && !self.is_restarting();
+        // A signal would reach only the tool, which has a request of its own for this.
+        let has_app =
+            self.policy.was_running || (self.policy.ends_with_tool && !self.policy.runs_tests);
+        let can_be_asked =
+            |process: &Rc<Process>| process.pid().is_some() && !self.is_restarting() && !has_app;
         let Some(process) = self.context.process().filter(can_be_asked) else {
             return self
-                .end(Ending { keeps_program: self.policy.detaches_on_terminate, is_restart: false })
+                .end(Ending {
+                    keeps_program: self.policy.detaches_on_terminate
+                        || (self.policy.was_running && self.context.process().is_some()),
+                    is_restart: false,
+                })
                 .await;
         };
         self.collect_so_far().await;
         self.was_asked_to_end.set(true);
-        self.control().ask_to_end(&process);
+        process.ask_to_end();
         if timeout(AT_ONCE, self.ended.wait()).await.is_ok() {
             return;
         }
@@ -82,7 +91,13 @@ impl Run {
             }
         }
         if let Some(process) = &process {
-            if !keeps_program && !is_over {
+            if let Some(parted) = self.context.control().part(keeps_program).filter(|_| !is_over) {
+                let _ =
+                    timeout(PARTING_WITH_TOOL, async { tokio::join!(parted, process.exited()) })
+                        .await;
+            }
+            // The tool of an attach is ours, though the program is not.
+            if (!keeps_program || self.policy.was_running) && !is_over {
                 if debuggee.is_none() && self.policy.is_debugged {
                     let _ =
                         timeout(EXIT_AFTER_SOCKET, self.launcher.find_process(&self.context)).await;

@@ -46,7 +46,7 @@ rpcs! {
     "addBreakpointAtEntry" [ChangesCode] AddBreakpointAtEntry<'a> { function_id: &'a str } -> Breakpoint;
     "removeBreakpoint" [ChangesCode] RemoveBreakpoint<'a> { breakpoint_id: &'a str } -> Done;
 
-    "reloadSources" [ChangesCode] ReloadSources { force: bool, pause: bool } -> ReloadReport;
+    "reloadSources" [ChangesCode] ReloadSources { force: bool, pause: bool, root_lib_uri: Option<String> } -> ReloadReport;
     /// Only Flutter's tool has it.
     "hotRestart" [ChangesCode] HotRestart { pause: bool } -> Done;
 }

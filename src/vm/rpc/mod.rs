@@ -50,11 +50,13 @@ macro_rules! rpcs {
 
 mod control;
 pub mod dart_io;
+mod flutter;
 mod inspect;
 mod measure;
 mod service;
 
 pub use control::*;
+pub use flutter::*;
 pub use inspect::*;
 pub use measure::*;
 pub use service::*;
@@ -112,9 +114,12 @@ mod tests {
     #[test]
     fn a_reload_takes_its_turn_under_any_name() {
         let method = "s0.reloadSources".to_owned();
-        let rpc = ReloadSources { force: false, pause: true };
+        let rpc = ReloadSources { force: false, pause: true, root_lib_uri: None };
         let registered = Registered { method: method.clone(), rpc };
-        assert_eq!(serde_json::to_string(&registered).unwrap(), r#"{"force":false,"pause":true}"#);
+        assert_eq!(
+            serde_json::to_string(&registered).unwrap(),
+            r#"{"force":false,"pause":true,"rootLibUri":null}"#
+        );
         assert_eq!(registered.access(), Some(Access::ChangesCode));
         let verbatim = Verbatim { method, params: serde_json::Map::new() };
         assert_eq!(verbatim.access(), Some(Access::ChangesCode));

@@ -3,11 +3,12 @@
 use serde::Deserialize;
 
 use super::Done;
-use crate::vm::IsolateRef;
+use crate::vm::{IsolateInfo, IsolateRef};
 
 rpcs! {
     "getVersion" GetVersion {} -> Version;
     "getVM" GetVm {} -> VmInfo;
+    "getIsolate" GetIsolateById<'a> { isolate_id: &'a str } -> IsolateInfo;
     "setVMName" SetVmName<'a> { name: &'a str } -> Done;
     "getFlagList" GetFlagList {} -> FlagList;
     "setFlag" SetFlag<'a> { name: &'a str, value: &'a str } -> FlagOutcome;
@@ -41,10 +42,17 @@ pub struct Version {
 pub struct VmInfo {
     pub name: String,
     pub version: String,
-    pub pid: u32,
+    /// A web app has none, and says -1.
+    pid: i64,
     pub start_time: i64,
     pub isolates: Vec<IsolateRef>,
     pub system_isolates: Vec<IsolateRef>,
+}
+
+impl VmInfo {
+    pub fn pid(&self) -> Option<u32> {
+        u32::try_from(self.pid).ok().filter(|&pid| pid > 0)
+    }
 }
 
 #[derive(Deserialize)]

@@ -7,6 +7,7 @@ local TYPE = "dart-dap"
 ---@field command? string The adapter's executable. By default, `dart-dap` on PATH.
 ---@field args? string[] Its arguments, such as `--log-file`.
 ---@field defaults? table<string, any> Added to each configuration, such as `hotReloadOnSave`.
+---@field take_over? boolean Also serve the debug runs of flutter-tools.nvim and neotest-dart.
 
 ---@type string
 M.command = "dart-dap"
@@ -21,7 +22,7 @@ local function working_folder()
   return package_root() or vim.fn.getcwd()
 end
 
---- `bin/<package name>.dart`, as for `dart run`, or else `bin/main.dart`.
+--- `bin/<package name>.dart`, as for `dart run`, or else `bin/main.dart`, or Flutter's `lib/main.dart`.
 ---@return string path
 local function package_main()
   local root = working_folder()
@@ -33,7 +34,8 @@ local function package_main()
       return path
     end
   end
-  return root .. "/bin/main.dart"
+  local is_app = vim.fn.filereadable(root .. "/bin/main.dart") == 0 and vim.fn.filereadable(root .. "/lib/main.dart") == 1
+  return root .. (is_app and "/lib/main.dart" or "/bin/main.dart")
 end
 
 ---@return any uri The text, or nvim-dap's marker for giving up.
@@ -57,6 +59,18 @@ local function request(command)
   end)
 end
 
+--- Goes to the widget that was tapped on the device.
+---@param session { config: { type: string } }
+---@param event { kind: string, data: table<string, any> }
+local function navigate(session, event)
+  local data = event.data
+  local uri = data.resolvedFileUri or data.resolvedUri or data.fileUri or data.uri
+  if session.config.type == TYPE and event.kind == "navigate" and type(uri) == "string" and vim.startswith(uri, "file:") then
+    vim.cmd("drop " .. vim.fn.fnameescape(vim.uri_to_fname(uri)))
+    vim.fn.cursor(tonumber(data.line) or 1, tonumber(data.column) or 1)
+  end
+end
+
 ---@param options? dart_dap.Options
 function M.setup(options)
   options = options or {}
@@ -72,6 +86,10 @@ function M.setup(options)
   dap.defaults[TYPE].auto_continue_if_many_stopped = false
   -- Its own default, "statement", stops several times on most lines.
   dap.defaults[TYPE].stepping_granularity = "line"
+  dap.listeners.after["event_dart.toolEvent"][TYPE] = navigate
+  dap.listeners.on_config[TYPE] = options.take_over and function(configuration)
+    return require("dart-dap.plugins").take_over(configuration, TYPE, options.defaults or {})
+  end or nil
 
   local configurations = vim.tbl_filter(function(configuration)
     return configuration.type ~= TYPE
