@@ -1,5 +1,6 @@
 //! The command line.
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -7,6 +8,8 @@ use clap::{Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
 use crate::config::Flags;
+use crate::insight::units::bytes;
+use crate::launch::compiler::cache::{Cache, MOST_BYTES, MOST_ENTRIES};
 use crate::syntax::Source;
 use crate::{complain, logging, panics, session, trace};
 
@@ -37,6 +40,9 @@ enum Command {
     /// Run a program without an editor, and print the stack and locals at each stop
     Trace(trace::Options),
 
+    /// Show the cache of compiled programs, or clear it
+    Cache { action: Option<CacheAction> },
+
     /// What editors pass to `dart`, so that replacing the command alone is enough
     #[command(name = "debug_adapter", alias = "debug-adapter", hide = true)]
     DebugAdapter(Flags),
@@ -50,6 +56,12 @@ enum Command {
     Drain,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum CacheAction {
+    Show,
+    Clear,
+}
+
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let outcome = match cli.command {
@@ -57,6 +69,9 @@ pub fn main() -> ExitCode {
             trace::run(&options, cli.log_file.as_deref(), cli.log_level)
         }
         Some(Command::DebugAdapter(flags)) => serve(&cli, flags),
+        Some(Command::Cache { action }) => {
+            report_cache(action).map_err(|cause| format!("cannot use the cache: {cause}"))
+        }
         Some(Command::Drain) => std::io::copy(&mut std::io::stdin(), &mut std::io::sink())
             .map(|_| ExitCode::SUCCESS)
             .map_err(|cause| cause.to_string()),
@@ -67,6 +82,28 @@ pub fn main() -> ExitCode {
         complain(message);
         ExitCode::FAILURE
     })
+}
+
+fn report_cache(action: Option<CacheAction>) -> std::io::Result<ExitCode> {
+    let cache = Cache::find()?;
+    let entries = cache.entries()?;
+    let size = bytes(entries.iter().map(|(_, file)| file.len() as i64).sum());
+    let held = format!(
+        "{} compiled program{}, {size}",
+        entries.len(),
+        if entries.len() == 1 { "" } else { "s" }
+    );
+    let summary = if action == Some(CacheAction::Clear) {
+        cache.trim(0, 0)?;
+        format!("Removed {held}.")
+    } else {
+        format!(
+            "{held}. It keeps up to {MOST_ENTRIES} and {}; `dart-dap cache clear` empties it.",
+            bytes(MOST_BYTES as i64)
+        )
+    };
+    writeln!(std::io::stdout(), "{}\n{summary}", cache.folder.display())?;
+    Ok(ExitCode::SUCCESS)
 }
 
 fn print_test_lines() -> std::io::Result<ExitCode> {

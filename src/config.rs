@@ -33,6 +33,7 @@ pub struct Config {
     pub vm_service_port: u16,
     pub console: Console,
     pub dds: bool,
+    pub incremental_compiler: Option<bool>,
 
     pub flutter: Option<bool>,
     pub flutter_sdk_path: Option<PathBuf>,

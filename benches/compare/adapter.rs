@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value as Json, json};
 
-use crate::{Contender, FALSE_HITS, dart, subject, subject_line, timed};
+use crate::{Contender, FALSE_HITS, cache, clear_cache, dart, subject, subject_line, timed};
 
 const PAGES_PER_STOP: usize = 10;
 
@@ -33,6 +33,7 @@ impl Session {
     pub fn start(command: &[String]) -> Session {
         let mut child = Command::new(&command[0])
             .args(&command[1..])
+            .env("DART_DAP_CACHE", cache())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()
@@ -96,6 +97,10 @@ impl Session {
         self.thread = stop["threadId"].take();
     }
 
+    pub fn go(&mut self) {
+        self.request("continue", json!({ "threadId": self.thread }));
+    }
+
     pub fn step(&mut self, command: &str) {
         self.request(command, json!({ "threadId": self.thread }));
         self.stop();
@@ -129,10 +134,19 @@ impl Session {
         body["result"].as_str().unwrap().to_owned()
     }
 
+    fn reference(&self, local: &str) -> Json {
+        self.locals.iter().find(|it| it["name"] == local).unwrap()["variablesReference"].clone()
+    }
+
+    pub fn open(&mut self, local: &str) {
+        assert_ne!(
+            self.count_rows("variables", json!({ "variablesReference": self.reference(local) })),
+            0
+        );
+    }
+
     pub fn page(&mut self, list: &str, start: usize) {
-        let reference =
-            self.locals.iter().find(|local| local["name"] == list).unwrap()["variablesReference"]
-                .clone();
+        let reference = self.reference(list);
         let arguments = json!({ "variablesReference": reference, "filter": "indexed", "start": start, "count": 100 });
         assert_eq!(self.count_rows("variables", arguments), 100);
     }
@@ -171,10 +185,23 @@ impl Session {
 
     /// In megabytes, on Linux.
     pub fn peak_memory(&self) -> Option<f64> {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).ok()?;
-        let kibibytes: f64 =
-            status.split("VmHWM:").nth(1)?.split_whitespace().next()?.parse().ok()?;
-        Some(kibibytes * 1024.0 / 1e6)
+        peak_memory(&self.child.id().to_string())
+    }
+
+    /// The peak of each process under the adapter, with its name.
+    pub fn peaks_below(&self) -> Vec<(String, f64)> {
+        let (mut unvisited, mut found) = (vec![self.child.id().to_string()], Vec::new());
+        while let Some(parent) = unvisited.pop() {
+            let children =
+                Command::new("pgrep").args(["-l", "-P", &parent]).output().unwrap().stdout;
+            for (pid, name) in
+                String::from_utf8_lossy(&children).lines().filter_map(|it| it.split_once(' '))
+            {
+                found.extend(peak_memory(pid).map(|peak| (name.to_owned(), peak)));
+                unvisited.push(pid.to_owned());
+            }
+        }
+        found
     }
 
     pub fn event(&mut self, name: &str) -> Json {
@@ -202,7 +229,7 @@ impl Session {
             .write_all(format!("Content-Length: {}\r\n\r\n{body}", body.len()).as_bytes());
     }
 
-    fn request(&mut self, command: &str, arguments: Json) -> Json {
+    pub fn request(&mut self, command: &str, arguments: Json) -> Json {
         self.send(command, arguments);
         loop {
             let mut message: Json = self.read();
@@ -223,6 +250,12 @@ impl Session {
         self.stdout.read_exact(&mut body).unwrap();
         serde_json::from_slice(&body).unwrap()
     }
+}
+
+fn peak_memory(pid: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    let kibibytes: f64 = status.split("VmHWM:").nth(1)?.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes * 1024.0 / 1e6)
 }
 
 impl Drop for Session {
@@ -252,6 +285,7 @@ impl Contender for Adapter {
 
     fn first_breakpoint(&mut self) -> Duration {
         self.session = None;
+        clear_cache();
         timed(|| self.session = Some(Session::stopped_in_loop(&self.command, 10_000)))
     }
 
@@ -301,6 +335,6 @@ impl Contender for Adapter {
     }
 
     fn print(&mut self) -> Duration {
-        Session::launch(&self.command, &subject(), &["print", "200000"], &[]).time_output()
+        Session::launch(&self.command, &subject(), &["print", "20000"], &[]).time_output()
     }
 }

@@ -233,6 +233,6 @@ impl Contender for Floor {
     }
 
     fn print(&mut self) -> Duration {
-        print_to_pipe(&["print", "200000"])
+        print_to_pipe(&["print", "20000"])
     }
 }

@@ -1,7 +1,9 @@
 //! Times dart-dap, the floor of raw VM calls, and optionally another adapter, taking turns.
 
 mod adapter;
+mod duels;
 mod floor;
+mod large;
 mod scale;
 mod suites;
 
@@ -63,41 +65,11 @@ fn main() {
     if options.only.is_none() {
         beside_the_floor(&own, peer.as_deref());
     }
+    let only = options.only.unwrap_or_default();
     if let Some(peer) = peer {
-        println!("\n| Scenario | dart-dap | Peer | Peer / dart-dap |\n|---|---|---|---|");
-        let duel = Duel { commands: [own.to_vec(), peer], only: options.only.unwrap_or_default() };
-        if duel.wants("Spawn to a breakpoint in a test") {
-            match suites::Suites::resolved() {
-                Some(suites) => duel.row("Spawn to a breakpoint in a test", SLOW_ROUNDS, |it| {
-                    suites.first_breakpoint(it)
-                }),
-                None => eprintln!(
-                    "Not run: the row for tests. To fill the pub cache: dart pub get -C tests/fixtures/suites"
-                ),
-            }
-        }
+        duels::against_peer(&own, &peer, &only);
     }
-}
-
-/// The two adapters, for what has no floor.
-struct Duel {
-    commands: [Vec<String>; 2],
-    only: String,
-}
-
-impl Duel {
-    fn wants(&self, name: &str) -> bool {
-        name.contains(&self.only)
-    }
-
-    fn row(&self, name: &str, rounds: usize, mut run: impl FnMut(&[String]) -> Duration) {
-        let mut times = [Vec::new(), Vec::new()];
-        for turn in (0..rounds).flat_map(|round| [round % 2, 1 - round % 2]) {
-            times[turn].push(run(&self.commands[turn]));
-        }
-        let [own, peer] = times.map(median);
-        println!("| {name} | {own:.2} ms | {peer:.2} ms | {:.1} |", peer / own);
-    }
+    duels::against_itself(&own, &only);
 }
 
 fn beside_the_floor(own: &[String], peer: Option<&[String]>) {
@@ -112,7 +84,7 @@ fn beside_the_floor(own: &[String], peer: Option<&[String]>) {
 
     let all = &mut contenders[..];
     row(all, "Spawn to the `initialize` response", ROUNDS, |c, _| c.start());
-    row(all, "Spawn to the first breakpoint", STARTS, |c, _| c.first_breakpoint());
+    row(all, "First stop, no cache", STARTS, |c, _| c.first_breakpoint());
     row(all, "A stop and the editor's refresh", ROUNDS, |c, _| c.refresh());
     row(all, "A page of 100 numbers", ROUNDS, |c, round| c.page("numbers", round * 97));
     row(all, "A page of 100 objects with previews", ROUNDS, |c, round| c.page("cells", round * 97));
@@ -120,7 +92,7 @@ fn beside_the_floor(own: &[String], peer: Option<&[String]>) {
     all.iter_mut().for_each(|contender| contender.descend());
     row(all, "The top 20 of 3,000 frames", ROUNDS, |c, _| c.top_frames());
     let memory: Vec<_> = all.iter().map(|contender| contender.peak_memory()).collect();
-    row(all, "200,000 printed lines", SLOW_ROUNDS, |c, _| c.print());
+    row(all, "20,000 printed lines", SLOW_ROUNDS, |c, _| c.print());
     let megabytes =
         |peak: &Option<f64>| peak.map_or("-".to_owned(), |peak| format!("{peak:.1} MB"));
     let peer = memory.get(2).map(|peak| format!(" {} | |", megabytes(peak))).unwrap_or_default();
@@ -171,6 +143,15 @@ fn dart() -> PathBuf {
     std::env::var_os("DART").expect("scripts/bench sets DART").into()
 }
 
+/// Not the user's own, which is left as it is.
+fn cache() -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join("bench-cache")
+}
+
+fn clear_cache() {
+    drop(std::fs::remove_dir_all(cache()));
+}
+
 fn subject() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/compare/subject.dart")
 }
@@ -202,4 +183,11 @@ fn print_to_pipe(arguments: &[&str]) -> Duration {
     });
     child.wait().unwrap();
     time
+}
+
+fn write(folder: &Path, name: &str, contents: String) -> PathBuf {
+    let path = folder.join(name);
+    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+    std::fs::write(&path, contents).unwrap();
+    path
 }

@@ -1,12 +1,11 @@
 //! How time and memory grow when the job is ten times as large.
 
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde_json::json;
 
 use crate::adapter::Session;
-use crate::{median, subject, subject_line, timed};
+use crate::{median, subject, subject_line, timed, write};
 
 type Job = fn(&[String], usize) -> (Duration, Session);
 
@@ -118,11 +117,4 @@ fn libraries(command: &[String], count: usize) -> (Duration, Session) {
         session.step("stepIn");
     });
     (time, session.unwrap())
-}
-
-fn write(folder: &Path, name: &str, contents: String) -> PathBuf {
-    let path = folder.join(name);
-    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-    std::fs::write(&path, contents).unwrap();
-    path
 }

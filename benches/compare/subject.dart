@@ -4,6 +4,9 @@ class Cell {
   Cell(this.n) : label = 'cell $n';
   final int n;
   final String label;
+
+  @override
+  String toString() => 'Cell(n: $n, label: $label)';
 }
 
 bool looping = true;

@@ -4,7 +4,8 @@ use futures_util::future::try_join_all;
 
 use crate::error::{Result, bail};
 use crate::sources::{Origin, Program, ScriptText};
-use crate::syntax::Anchor;
+use crate::syntax::lexical::may_declare;
+use crate::syntax::{Anchor, is_name_char};
 use crate::vm::{FunctionRef, LibraryRef};
 
 /// `query` is `name`, `Class.member` or `Class`, after an optional library and a space or `::`.
@@ -13,20 +14,25 @@ pub async fn find_functions(
     program: &Program,
     query: &str,
 ) -> Result<Vec<(LibraryRef, FunctionRef)>> {
+    let found = program.cache().functions.get(query, search(program, query)).await?;
+    Ok(found.to_vec())
+}
+
+async fn search(program: &Program, query: &str) -> Result<Vec<(LibraryRef, FunctionRef)>> {
     let query = query.trim().trim_end_matches("()");
     let (libraries, name) = match query.rsplit_once("::").or_else(|| query.rsplit_once(' ')) {
         Some((library, name)) => (named_libraries(program, library.trim()).await?, name.trim()),
-        None => (program.own_libraries().await?, query),
+        None => (libraries_that_may_have(program, query).await?, query),
     };
     let (users, others): (Vec<_>, Vec<_>) = libraries
         .into_iter()
         .partition(|library| program.locator.origin(&library.uri) == Origin::User);
     for libraries in [users, others] {
-        let mut found = Vec::new();
-        for library in libraries {
-            let functions = functions_in(program, &library, name).await?;
-            found.extend(functions.into_iter().map(|function| (library.clone(), function)));
-        }
+        let each = try_join_all(libraries.iter().map(|it| functions_in(program, it, name))).await?;
+        let pairs = libraries.iter().zip(each);
+        let found: Vec<_> = pairs
+            .flat_map(|(library, all)| all.into_iter().map(|it| (library.clone(), it)))
+            .collect();
         if !found.is_empty() {
             return Ok(found);
         }
@@ -34,6 +40,14 @@ pub async fn find_functions(
     bail!(
         "The program has no function `{name}`. Write name, Class.member, or a library's URI, a space and one of those."
     )
+}
+
+async fn libraries_that_may_have(program: &Program, query: &str) -> Result<Vec<LibraryRef>> {
+    let name = query.split(|c| !is_name_char(c)).next().unwrap_or_default().to_owned();
+    // An operator has no name to look for.
+    let scripts =
+        program.scripts_where(move |text| name.is_empty() || may_declare(text, &name)).await?;
+    Ok(program.libraries_of(&scripts).await?)
 }
 
 async fn named_libraries(program: &Program, name: &str) -> Result<Vec<LibraryRef>> {

@@ -15,7 +15,7 @@ use super::thread::{Command, Thread};
 use super::threads::Threads;
 use crate::breakpoints::{Errand, Placed, ShownExceptions};
 use crate::dap::{ContinueResponse, dart, events};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::panics;
 use crate::sources::debuggable;
 use crate::stack::Stop;
@@ -172,7 +172,7 @@ impl Controller {
             }
         };
         match outcome {
-            Err(crate::error::Error::Vm(error)) if error.is_gone() => {}
+            Err(Error::Vm(error)) if error.is_gone() => {}
             Err(error) => self
                 .services()
                 .editor
@@ -236,6 +236,12 @@ impl Controller {
         let services = &threads.services;
         let ((), catalog) =
             tokio::try_join!(self.placed.set_pause_mode(self.is_suite), program.catalog())?;
+        if !self.thread.is_ready.get() {
+            match services.control.meet(&program).await {
+                Err(error @ Error::Explained(_)) => services.editor.say(error),
+                outcome => outcome?,
+            }
+        }
         threads.first_ready.set();
         let is_sibling = |other: &Rc<Thread>| {
             other.id < self.thread.id && other.program.shares_code_with(&program)

@@ -10,7 +10,7 @@ use crate::breakpoints::Breakpoints;
 use crate::config::LiveSettings;
 use crate::dap::Editor;
 use crate::latch::Latch;
-use crate::launch::Policy;
+use crate::launch::{Control, Policy};
 use crate::output::Output;
 use crate::sources::Locator;
 use crate::values::Inspector;
@@ -26,6 +26,7 @@ pub struct Services {
     /// Set at `configurationDone`.
     pub configured: Latch,
     pub policy: Policy,
+    pub control: Rc<dyn Control>,
     /// Behind DDS, other clients have a say in when an isolate starts and ends.
     pub is_behind_dds: Cell<bool>,
     /// The user asked an attached VM for a pause at exit, which is theirs also after a detach.

@@ -18,6 +18,8 @@ pub struct Invocation {
     pub environment: Environment,
     /// Only `dart run` runs build hooks, without which native assets are missing or stale.
     pub runs_hooks: bool,
+    /// The program, if it is compiled already.
+    pub kernel: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,7 +47,7 @@ impl Route {
 
 impl Invocation {
     /// Also tells the locator where the SDK is.
-    pub fn resolve(context: &Context) -> Result<Invocation> {
+    fn resolve(context: &Context) -> Result<Invocation> {
         let (config, locator) = (&context.config, &context.locator);
         let Some(program) = config.program.as_deref().filter(|program| !program.is_empty()) else {
             bail!(
@@ -73,13 +75,30 @@ impl Invocation {
         Ok(Invocation { runs_hooks, ..Invocation::of(context, tool, program, cwd)? })
     }
 
+    /// As `resolve`, and with the program compiled where that saves time.
+    pub async fn prepare(context: &Context) -> Result<Invocation> {
+        let invocation = Invocation::resolve(context)?;
+        super::child::check_port(context)?;
+        Ok(Invocation {
+            kernel: context.compiler.compile(context, &invocation).await,
+            ..invocation
+        })
+    }
+
     pub fn of(
         context: &Context,
         tool: PathBuf,
         program: PathBuf,
         cwd: PathBuf,
     ) -> Result<Invocation> {
-        Ok(Invocation { tool, program, cwd, runs_hooks: false, environment: environment(context)? })
+        Ok(Invocation {
+            tool,
+            program,
+            cwd,
+            runs_hooks: false,
+            kernel: None,
+            environment: environment(context)?,
+        })
     }
 
     pub fn arguments(&self, context: &Context, route: Route) -> Result<Vec<String>> {
@@ -109,7 +128,7 @@ impl Invocation {
         let is_run = self.runs_hooks && !has_own_command && replaced == 0;
         arguments.extend(is_run.then(|| "run".to_owned()));
         // `dart` reads the first three as it would in a URI, and `dart run` takes `@` for a version.
-        let program = self.program.to_string_lossy();
+        let program = self.kernel.as_ref().unwrap_or(&self.program).to_string_lossy();
         arguments.push(
             match program.contains(['#', '?', '%']) || (is_run && program.contains('@')) {
                 true => paths::to_uri(Os::HOST, &program).replace('@', "%40"),

@@ -3,6 +3,7 @@
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
+use super::compiler::Compiler;
 use super::control::{ByVm, Control};
 use super::process::{Process, Scratch};
 use crate::config::{Config, Flags};
@@ -23,6 +24,7 @@ pub struct Context {
     pub output: Rc<Output>,
     /// Set if tests are run.
     pub tests: OnceCell<Rc<Results>>,
+    pub(super) compiler: Rc<Compiler>,
     pub(super) control: RefCell<Rc<dyn Control>>,
     report: RefCell<Option<Report>>,
     process: RefCell<Option<Rc<Process>>>,
@@ -36,6 +38,7 @@ impl Context {
         editor: Editor,
         locator: Rc<Locator>,
         output: Rc<Output>,
+        compiler: Rc<Compiler>,
         report: Report,
     ) -> Context {
         Context {
@@ -44,6 +47,7 @@ impl Context {
             editor,
             locator,
             output,
+            compiler,
             tests: OnceCell::new(),
             control: RefCell::new(Rc::new(ByVm)),
             report: RefCell::new(Some(report)),

@@ -1,9 +1,11 @@
 //! How a started program reloads, restarts and ends.
 
 use futures_util::future::LocalBoxFuture;
+use serde_json::Value as Json;
 
 use crate::dap::dart::ForwardedAnswer;
-use crate::error::{Result, bail, error};
+use crate::error::{Error, Result, bail, error};
+use crate::sources::Program;
 use crate::vm::{self, Isolate, Vm, rpc};
 
 pub type Work<T> = LocalBoxFuture<'static, Result<T>>;
@@ -17,8 +19,27 @@ pub trait Control {
     }
 
     /// Reloads the isolate's group, and leaves it paused for its breakpoints.
-    fn reload<'a>(&'a self, isolate: &'a Isolate) -> LocalBoxFuture<'a, Result<()>> {
-        reload_in_vm(isolate, None)
+    fn reload<'a>(&'a self, program: &'a Program) -> LocalBoxFuture<'a, Result<()>> {
+        reload_in_vm(&program.isolate, None)
+    }
+
+    /// Whether the VM and its other clients need the adapter to evaluate and to reload.
+    fn compiles(&self) -> bool {
+        false
+    }
+
+    /// Answers the VM's `compileExpression`.
+    fn compile_expression<'a>(
+        &'a self,
+        vm: &'a Vm,
+        scope: Json,
+    ) -> LocalBoxFuture<'a, vm::Result<Json>> {
+        vm.call(rpc::CompileInVm(scope))
+    }
+
+    /// Work for each isolate before its first line.
+    fn meet<'a>(&'a self, _program: &'a Program) -> LocalBoxFuture<'a, Result<()>> {
+        Box::pin(async { Ok(()) })
     }
 
     /// `None` if only a new process can start the program again.
@@ -86,11 +107,12 @@ pub fn reload_in_vm<'a>(
             Err(vm::Error::Rpc { details, .. }) if details.is_empty() => {
                 bail!("Flutter could not reload. The terminal of `flutter run` says why.")
             }
-            Ok(report) if report.success == Some(false) => bail!(
-                "The reload was rejected, and the program goes on with its old code.\n{}",
-                report.reasons()
-            ),
+            Ok(report) if report.success == Some(false) => Err(rejected(&report.reasons())),
             outcome => Ok(outcome.map(drop)?),
         }
     })
+}
+
+pub fn rejected(reasons: &str) -> Error {
+    error!("The reload was rejected, and the program goes on with its old code.\n{reasons}")
 }

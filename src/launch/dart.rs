@@ -28,7 +28,7 @@ impl Launcher for Dart {
 }
 
 async fn start(context: &Context) -> Result<Option<Address>> {
-    let invocation = Invocation::resolve(context)?;
+    let invocation = Invocation::prepare(context).await?;
     if context.config.console != Console::Internal {
         context.editor.say("This editor cannot open a terminal, so the program runs here. `:stdin TEXT` sends it input.");
     }

@@ -4,6 +4,7 @@
 mod attach;
 mod child;
 mod command;
+pub mod compiler;
 mod context;
 mod control;
 mod dart;
@@ -20,7 +21,7 @@ mod suites;
 mod terminal;
 
 pub use context::{Context, Report};
-pub use control::RELOAD;
+pub use control::{Control, RELOAD};
 pub use devtools::DevTools;
 pub use launcher::{Launcher, Policy};
 pub use process::{Process, STDIN_IS_FULL};

@@ -25,8 +25,7 @@ pub struct Terminal {
 impl Launcher for Terminal {
     fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Option<Address>>> {
         Box::pin(async {
-            let invocation = Invocation::resolve(context)?;
-            super::child::check_port(context)?;
+            let invocation = Invocation::prepare(context).await?;
             self.program.get_or_init(|| invocation.program.to_string_lossy().into_owned());
             open(context, &invocation).await?;
             context.adopt(&Rc::default());

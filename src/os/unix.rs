@@ -1,8 +1,11 @@
+use std::fs::Metadata;
 use std::io::{self, Read, Write};
 pub use std::os::fd::AsFd as Pipe;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, SystemTime};
 
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 use tokio::signal::unix::{SignalKind, signal};
@@ -107,5 +110,25 @@ impl Drop for Watchdog {
 pub fn private<'a, 'b, 'c>(
     folder: &'c mut tempfile::Builder<'a, 'b>,
 ) -> &'c mut tempfile::Builder<'a, 'b> {
-    folder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700))
+    folder.permissions(PermissionsExt::from_mode(0o700))
+}
+
+/// Creates the folder if need be, and fails unless it is this user's alone afterwards.
+pub fn make_private_folder(folder: &Path) -> io::Result<()> {
+    std::fs::DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    let found = folder.metadata()?;
+    if found.uid() != rustix::process::geteuid().as_raw() {
+        return Err(io::Error::other(format!("{} is another user's", folder.display())));
+    }
+    match found.mode() & 0o077 {
+        0 => Ok(()),
+        _ => std::fs::set_permissions(folder, PermissionsExt::from_mode(found.mode() & 0o700)),
+    }
+}
+
+/// Unlike the date of a file's last write, this one cannot be set back.
+pub fn changed_at(file: &Metadata) -> Option<SystemTime> {
+    let since_epoch =
+        Duration::new(file.ctime().try_into().ok()?, file.ctime_nsec().try_into().ok()?);
+    SystemTime::UNIX_EPOCH.checked_add(since_epoch)
 }

@@ -77,3 +77,12 @@ pub fn private<'a, 'b, 'c>(
 ) -> &'c mut tempfile::Builder<'a, 'b> {
     folder
 }
+
+/// The cache's folder is inside the user's profile too.
+pub fn make_private_folder(folder: &Path) -> io::Result<()> {
+    std::fs::create_dir_all(folder)
+}
+
+pub fn changed_at(file: &std::fs::Metadata) -> Option<std::time::SystemTime> {
+    file.modified().ok().max(file.created().ok())
+}

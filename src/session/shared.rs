@@ -7,6 +7,7 @@ use crate::breakpoints::Breakpoints;
 use crate::config::{Config, Flags, LiveSettings};
 use crate::dap::Editor;
 use crate::latch::Latch;
+use crate::launch::compiler::Compiler;
 use crate::sources::Locator;
 use crate::values::Inspector;
 
@@ -18,6 +19,7 @@ pub struct Shared {
     pub breakpoints: Rc<Breakpoints>,
     pub inspector: Rc<Inspector>,
     pub settings: LiveSettings,
+    pub compiler: Rc<Compiler>,
     pub last_thread_id: Rc<Cell<u64>>,
     /// Set at `configurationDone`.
     pub configured: Latch,
@@ -30,6 +32,7 @@ impl Shared {
         Shared {
             breakpoints: Rc::new(Breakpoints::new(editor.clone(), locator.clone())),
             inspector: Rc::new(Inspector::new(settings.clone())),
+            compiler: Rc::default(),
             last_thread_id: Rc::default(),
             configured: Latch::default(),
             editor,

@@ -112,6 +112,7 @@ impl Session {
         let session = self.clone();
         async move {
             OptionFuture::from(ended).await;
+            session.compiler.close().await;
             session.in_flight.borrow().values().for_each(|request| request.cancel());
             // Lets those requests send their responses.
             tokio::task::yield_now().await;

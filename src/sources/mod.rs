@@ -10,6 +10,7 @@ mod package_config;
 pub mod paths;
 mod program;
 pub mod pubspec;
+mod search;
 mod site;
 mod text;
 

@@ -7,10 +7,12 @@ use std::rc::{Rc, Weak};
 use tokio::sync::OnceCell;
 
 use super::namespace::Namespace;
-use super::{Catalog, Locator, Origin, Position, ScriptText};
+use super::{Catalog, Locator, Position, ScriptText};
 use crate::error::{Result, error};
 use crate::syntax::Span;
-use crate::vm::{self, Class, Feature, Frame, Isolate, Library, LibraryRef, Location, rpc};
+use crate::vm::{
+    self, Class, Feature, Frame, FunctionRef, Isolate, Library, LibraryRef, Location, rpc,
+};
 
 const MOST_RETIRED: usize = 32;
 
@@ -29,6 +31,8 @@ pub struct CodeCache {
     libraries: Memo<Library, 64>,
     classes: Memo<Class, 512>,
     namespaces: Memo<Namespace, 2048>,
+    /// By the query of a function breakpoint.
+    pub functions: Memo<Vec<(LibraryRef, FunctionRef)>, 256>,
     /// The texts from before reloads, oldest first, for the frames that still run them.
     retired: RefCell<Vec<Rc<ScriptText>>>,
     /// The debuggable flags that the adapter has set, by library id. They survive a reload.
@@ -71,6 +75,7 @@ impl Program {
         self.cache.libraries.0.take();
         self.cache.classes.0.take();
         self.cache.namespaces.0.take();
+        self.cache.functions.0.take();
     }
 
     pub async fn catalog(&self) -> vm::Result<Rc<Catalog>> {
@@ -173,14 +178,6 @@ impl Program {
         }
     }
 
-    /// The libraries outside the SDK, the user's first.
-    pub async fn own_libraries(&self) -> vm::Result<Vec<LibraryRef>> {
-        let mut libraries = self.catalog().await?.libraries.clone();
-        libraries.retain(|library| self.locator.origin(&library.uri) != Origin::Sdk);
-        libraries.sort_by_key(|library| self.locator.origin(&library.uri) != Origin::User);
-        Ok(libraries)
-    }
-
     pub async fn position(&self, location: &Location) -> Option<Position> {
         match location.line {
             Some(line) => Position::new(line, location.column.unwrap_or(1)),
@@ -209,7 +206,7 @@ impl Program {
 }
 
 /// Fetches each key once, however many ask at the same time, and starts afresh when full.
-struct Memo<T, const CAPACITY: usize>(RefCell<HashMap<String, Slot<T>>>);
+pub struct Memo<T, const CAPACITY: usize>(RefCell<HashMap<String, Slot<T>>>);
 
 type Slot<T> = Rc<OnceCell<Rc<T>>>;
 
@@ -220,11 +217,11 @@ impl<T, const CAPACITY: usize> Default for Memo<T, CAPACITY> {
 }
 
 impl<T, const CAPACITY: usize> Memo<T, CAPACITY> {
-    async fn get(
+    pub async fn get<E>(
         &self,
         key: &str,
-        fetch: impl Future<Output = vm::Result<T>>,
-    ) -> vm::Result<Rc<T>> {
+        fetch: impl Future<Output = Result<T, E>>,
+    ) -> Result<Rc<T>, E> {
         let slot = {
             let mut slots = self.0.borrow_mut();
             if slots.len() >= CAPACITY && !slots.contains_key(key) {

@@ -2,6 +2,32 @@
 
 use super::Span;
 
+/// Where `name` stands as a whole word, be that in code, a comment or a string.
+pub fn mentions<'a>(text: &'a str, name: &'a str) -> impl Iterator<Item = usize> + 'a {
+    // In a string, `$` begins a name.
+    let is_letter = |c: char| is_name_char(c) && c != '$';
+    let starts = memchr::memmem::find_iter(text.as_bytes(), name.as_bytes());
+    starts.filter(move |&at| {
+        !name.is_empty()
+            && !text[..at].ends_with(is_letter)
+            && !text[at + name.len()..].starts_with(is_letter)
+    })
+}
+
+/// False only if each mention is plainly a use.
+pub fn may_declare(text: &str, name: &str) -> bool {
+    const BEFORE_A_USE: [&str; 10] = [".", "=", "(", "+", "!", "[", "&&", "||", "=>", " return"];
+    mentions(text, name).any(|at| {
+        let before = text[..at].trim_end_matches(' ');
+        !BEFORE_A_USE.iter().any(|sign| before.ends_with(sign))
+    })
+}
+
+/// JSON's escapes are Dart's too.
+pub fn string_literal(text: &str) -> String {
+    serde_json::Value::from(text).to_string().replace('$', r"\$")
+}
+
 pub fn is_name_char(c: char) -> bool {
     c.is_ascii_alphanumeric() || c == '_' || c == '$'
 }

@@ -13,6 +13,7 @@ use serde_json::{Value as Json, json};
 use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_tungstenite::tungstenite::{Bytes, Message, Utf8Bytes};
 
+use super::offers::Handler;
 use super::reply::{decode, refuse_sentinel, rpc_error, split_plain_result};
 use super::rpc::{GetVersion, Rpc, StreamCancel, StreamListen, Verbatim, Version};
 use super::socket::{self, Socket};
@@ -30,6 +31,7 @@ pub struct Vm {
     queue_formed: Notify,
     streams: RefCell<BTreeSet<&'static str>>,
     services: RefCell<BTreeMap<String, String>>,
+    pub(super) offers: RefCell<BTreeMap<&'static str, Handler>>,
     tap: RefCell<Option<Tap>>,
 }
 
@@ -71,6 +73,7 @@ pub enum Feature {
 #[derive(Deserialize)]
 struct Envelope<'a> {
     id: Option<Json>,
+    method: Option<String>,
     #[serde(borrow)]
     result: Option<&'a RawValue>,
     #[serde(borrow)]
@@ -95,6 +98,7 @@ impl Vm {
             queue_formed: Notify::new(),
             streams: RefCell::default(),
             services: RefCell::default(),
+            offers: RefCell::default(),
             tap: RefCell::default(),
         });
         tokio::task::spawn_local(vm.clone().pump(socket, requests, event_sender));
@@ -222,6 +226,7 @@ impl Vm {
         self.transmit(self.turnstile.take().into_queue());
         self.outgoing.take();
         self.pending.take();
+        self.offers.take();
     }
 
     fn submit(&self, id: u64, call: Pending) {
@@ -241,11 +246,16 @@ impl Vm {
     }
 
     fn transmit(&self, ids: Vec<u64>) {
-        let (outgoing, pending) = (self.outgoing.borrow(), self.pending.borrow());
-        let Some(outgoing) = &*outgoing else { return };
-        for call in ids.iter().filter_map(|id| pending.get(id)) {
-            self.trace("==>", &call.request);
-            let _ = outgoing.send(call.request.clone());
+        let pending = self.pending.borrow();
+        ids.iter()
+            .filter_map(|id| pending.get(id))
+            .for_each(|call| self.write(call.request.clone()));
+    }
+
+    pub(super) fn write(&self, message: Utf8Bytes) {
+        if let Some(outgoing) = &*self.outgoing.borrow() {
+            self.trace("==>", &message);
+            let _ = outgoing.send(message);
         }
     }
 
@@ -283,7 +293,7 @@ impl Vm {
 
     /// Runs until the socket ends, or until DDS takes over at the URI that this returns.
     async fn exchange(
-        &self,
+        self: &Rc<Self>,
         socket: Socket,
         requests: &mut mpsc::UnboundedReceiver<Utf8Bytes>,
         events: &mpsc::Sender<Event>,
@@ -347,6 +357,7 @@ impl Vm {
         while requests.try_recv().is_ok() {}
         self.turnstile.take();
         let unanswered = self.pending.take();
+        self.offers.borrow().keys().for_each(|service| self.register(service));
         for stream in self.streams.borrow().iter() {
             drop(self.command(StreamListen { stream_id: stream }));
         }
@@ -360,7 +371,7 @@ impl Vm {
         Ok(socket)
     }
 
-    fn receive(&self, text: &Utf8Bytes) -> Option<Event> {
+    fn receive(self: &Rc<Self>, text: &Utf8Bytes) -> Option<Event> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Notification {
@@ -376,6 +387,11 @@ impl Vm {
             return None;
         }
         let envelope: Envelope = serde_json::from_str(text).inspect_err(ignore).ok()?;
+        if let (Some(id), Some(method)) = (&envelope.id, &envelope.method) {
+            let params = envelope.params.and_then(|it| parse_json(it.get().as_bytes()).ok());
+            self.serve(id.clone(), method, params.unwrap_or_default());
+            return None;
+        }
         if let Some(params) = envelope.params {
             let Notification { stream_id, event } =
                 parse_json(params.get().as_bytes()).inspect_err(ignore).ok()?;

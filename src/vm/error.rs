@@ -33,6 +33,7 @@ pub enum Error {
 
 impl Error {
     pub const METHOD_NOT_FOUND: i64 = -32601;
+    pub const INTERNAL: i64 = -32603;
     pub const CANNOT_ADD_BREAKPOINT: i64 = 102;
     pub const ALREADY_SUBSCRIBED: i64 = 103;
     pub const NOT_SUBSCRIBED: i64 = 104;

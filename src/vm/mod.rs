@@ -8,6 +8,7 @@ mod code;
 mod error;
 mod event;
 mod isolate;
+mod offers;
 mod reply;
 mod ring;
 pub mod rpc;

@@ -8,7 +8,9 @@ fn run(arguments: &[&str]) -> (Option<i32>, String, String) {
 
 fn run_with(arguments: &[&str], stdin: Stdio) -> (Option<i32>, String, String) {
     let mut command = Command::new(env!("CARGO_BIN_EXE_dart-dap"));
+    let cache = tempfile::tempdir().unwrap();
     let Output { status, stdout, stderr } = command
+        .env("DART_DAP_CACHE", cache.path())
         .args(arguments)
         .current_dir(fixture(""))
         .env("DART", Vm::MAIN.path())

@@ -6,6 +6,7 @@ mod support;
 mod attach;
 mod breakpoints;
 mod cli;
+mod compiler;
 mod console;
 mod dds;
 mod drop_in;

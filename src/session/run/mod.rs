@@ -1,5 +1,6 @@
 //! One run of the program, from `launch` or `attach` to `terminated`.
 
+mod offers;
 mod reload;
 mod start;
 mod watch;
@@ -85,7 +86,15 @@ impl Run {
             reloading: tokio::sync::Mutex::default(),
             last_reload: Cell::new(SystemTime::UNIX_EPOCH),
             sends_traffic: Cell::new(config.send_logs_to_client),
-            context: Context::new(config, shared.flags, editor, locator, Rc::new(output), report),
+            context: Context::new(
+                config,
+                shared.flags,
+                editor,
+                locator,
+                Rc::new(output),
+                shared.compiler.clone(),
+                report,
+            ),
             debuggee: RefCell::default(),
             ending: Cell::default(),
             connected: Latch::default(),

@@ -35,7 +35,7 @@ impl Run {
         for thread in groups {
             debuggee.insight.coverage.before_reload(&thread.program).await;
             let generation = thread.program.generation();
-            control.reload(&thread.program.isolate).await?;
+            control.reload(&thread.program).await?;
             if thread.program.generation() == generation {
                 debuggee.threads.reloaded(&thread.program);
             }

@@ -64,6 +64,7 @@ impl Run {
 
     async fn connect(self: &Rc<Self>, address: Address) -> Result<Rc<Debuggee>> {
         let (vm, events) = Vm::connect(address).await?;
+        self.offer_compiler(&vm);
         let (config, shared, insight) =
             (&self.context.config, &self.shared, Rc::<Insight>::default());
         insight.coverage.is_wanted_at_exit.set(config.coverage.is_some());
@@ -77,6 +78,7 @@ impl Run {
             observer: insight.clone(),
             configured: shared.configured.clone(),
             policy: self.policy.clone(),
+            control: self.context.control(),
             is_behind_dds: Cell::new(false),
             vm_holds_at_exit: Cell::new(false),
             last_thread_id: shared.last_thread_id.clone(),

@@ -45,12 +45,30 @@ rpcs! {
         scope: Option<Bindings<'a>>,
         disable_breakpoints: bool,
     } -> Value;
+    "_evaluateCompiledExpression" EvaluateCompiled<'a> {
+        target_id: &'a str,
+        expression: &'a str,
+        kernel_bytes: &'a str,
+        disable_breakpoints: bool,
+    } -> Value;
     "invoke" Invoke<'a> {
         target_id: &'a str,
         selector: &'a str,
         argument_ids: &'a [String],
         disable_breakpoints: bool,
     } -> Value;
+}
+
+/// Hands the parameters of a `compileExpression` to the VM's own compiler.
+#[derive(Serialize)]
+pub struct CompileInVm(pub serde_json::Value);
+
+impl Rpc for CompileInVm {
+    type Reply = serde_json::Value;
+
+    fn method(&self) -> Cow<'_, str> {
+        "_compileExpression".into()
+    }
 }
 
 /// The caller knows what kind of object the id names, and so chooses the reply.

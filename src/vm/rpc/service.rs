@@ -13,6 +13,7 @@ rpcs! {
     "getFlagList" GetFlagList {} -> FlagList;
     "setFlag" SetFlag<'a> { name: &'a str, value: &'a str } -> FlagOutcome;
     "streamListen" StreamListen<'a> { stream_id: &'a str } -> Done;
+    "registerService" RegisterService<'a> { service: &'a str, alias: &'a str } -> Done;
     "streamCancel" StreamCancel<'a> { stream_id: &'a str } -> Done;
 
     "ext.test.pauseAfterTests" PauseAfterTests<'a> { isolate_id: &'a str } -> Done;

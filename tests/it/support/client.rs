@@ -15,6 +15,7 @@ pub struct Client {
     pub adapter: Child,
     /// The adapter's TMPDIR.
     pub temp: tempfile::TempDir,
+    _cache: tempfile::TempDir,
     pub seen: Vec<Json>,
     stdin: Option<ChildStdin>,
     messages: Receiver<Json>,
@@ -30,9 +31,10 @@ impl Client {
     }
 
     pub fn spawn_with(adjust: impl FnOnce(&mut Command) -> &mut Command) -> Client {
-        let temp = tempfile::tempdir().unwrap();
+        let [temp, cache] = [(); 2].map(|()| tempfile::tempdir().unwrap());
         let mut command = Command::new(env!("CARGO_BIN_EXE_dart-dap"));
         command.env("DASH__SUPPRESS_ANALYTICS", "true").env("HOME", temp.path());
+        command.env("DART_DAP_CACHE", cache.path());
         command.env("TMPDIR", temp.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
         let mut adapter = adjust(&mut command).spawn().unwrap();
         // No buffer, so that a test which does not read is an editor which does not read.
@@ -49,6 +51,7 @@ impl Client {
             stdin: adapter.stdin.take(),
             adapter,
             temp,
+            _cache: cache,
             messages,
             seen: Vec::new(),
             last_seq: 0,

@@ -56,7 +56,10 @@ impl Debug {
 
     pub fn launch_with(client: Client, vm: Vm, program: impl AsRef<Path>, config: Json) -> Debug {
         let mut debug = Debug::new(client, program);
-        let config = merged(json!({ "program": debug.program, "dartSdkPath": vm.path() }), config);
+        let config = merged(
+            json!({ "program": debug.program, "dartSdkPath": vm.path(), "incrementalCompiler": !vm.compiles_for_itself }),
+            config,
+        );
         debug.request("launch", config);
         debug
     }

@@ -10,13 +10,14 @@ pub use debug::{Debug, Rows};
 pub use serde_json::{Value as Json, json};
 pub use vms::*;
 
-/// Runs a test on the main VM, and on each older one in a module named for its version.
+/// Runs a test on the main VM by both routes, and on each older one in a module named for its version.
 macro_rules! on_every_vm {
     ($(fn $name:ident($vm:ident) $body:block)*) => {$(
         mod $name {
             use super::*;
             fn check($vm: Vm) $body
             #[test] fn main_vm() { check(Vm::MAIN) }
+            #[test] fn own_compiler() { check(Vm::PLAIN) }
             #[test] fn sdk_3_11() { check(Vm::pinned("3.11.6")) }
             #[test] fn pinned_3_7() { check(Vm::pinned("3.7.3")) }
             #[test] fn pinned_3_4() { check(Vm::pinned("3.4.4")) }

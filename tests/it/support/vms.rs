@@ -11,18 +11,23 @@ use tokio_tungstenite::tungstenite;
 use super::{Json, PATIENCE, json, text};
 
 #[derive(Clone, Copy, PartialEq)]
-pub struct Vm(Option<&'static str>);
+pub struct Vm {
+    version: Option<&'static str>,
+    pub compiles_for_itself: bool,
+}
 
 impl Vm {
     /// `$DART`, or else the pinned SDK.
-    pub const MAIN: Vm = Vm(None);
+    pub const MAIN: Vm = Vm { version: None, compiles_for_itself: false };
+    /// The same, without the incremental compiler.
+    pub const PLAIN: Vm = Vm { compiles_for_itself: true, ..Vm::MAIN };
 
     pub fn pinned(version: &'static str) -> Vm {
-        Vm(Some(version))
+        Vm { version: Some(version), ..Vm::MAIN }
     }
 
     pub fn is_dart_3(self) -> bool {
-        self.0.is_none_or(|version| version.starts_with('3'))
+        self.version.is_none_or(|version| version.starts_with('3'))
     }
 
     pub fn sdk(self) -> PathBuf {
@@ -30,9 +35,9 @@ impl Vm {
     }
 
     pub fn path(self) -> PathBuf {
-        let given = std::env::var_os("DART").filter(|_| self == Vm::MAIN).map(PathBuf::from);
+        let given = std::env::var_os("DART").filter(|_| self.version.is_none()).map(PathBuf::from);
         let path = given.unwrap_or_else(|| {
-            let folder = repository().join(".cache/dart").join(self.0.unwrap_or("3.12.1"));
+            let folder = repository().join(".cache/dart").join(self.version.unwrap_or("3.12.1"));
             folder.join(if folder.join("bin").is_dir() { "bin/dart" } else { "dart" })
         });
         assert!(path.is_file(), "{} is missing: run the tests with scripts/test", path.display());
@@ -184,9 +189,7 @@ impl Running {
     }
 
     pub fn client(&self) -> VmClient {
-        VmClient(
-            tungstenite::connect(format!("{}ws", self.uri.replacen("http", "ws", 1))).unwrap().0,
-        )
+        VmClient::at(&format!("{}ws", self.uri.replacen("http", "ws", 1)))
     }
 
     /// One RPC as another client of the VM, about the first isolate.
@@ -203,11 +206,31 @@ pub struct VmClient(
 );
 
 impl VmClient {
+    pub fn at(websocket: &str) -> VmClient {
+        VmClient(tungstenite::connect(websocket).unwrap().0)
+    }
+
+    /// The method under which some client offers a service.
+    pub fn service(&mut self, name: &str) -> String {
+        let listen = json!({ "jsonrpc": "2.0", "id": 0, "method": "streamListen", "params": { "streamId": "Service" } });
+        self.0.send(listen.to_string().into()).unwrap();
+        text(
+            &self.read_until(|message| message["params"]["event"]["service"] == name)["params"]["event"]
+                ["method"],
+        )
+    }
+
+    fn read_until(&mut self, is_it: impl Fn(&Json) -> bool) -> Json {
+        let messages = std::iter::repeat_with(|| {
+            serde_json::from_str(self.0.read().unwrap().to_text().unwrap()).unwrap()
+        });
+        messages.into_iter().find(is_it).unwrap()
+    }
+
     pub fn call(&mut self, method: &str, params: Json) -> Json {
         let request = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
         self.0.send(request.to_string().into()).unwrap();
-        let reply = self.0.read().unwrap();
-        serde_json::from_str::<Json>(reply.to_text().unwrap()).unwrap()["result"].take()
+        self.read_until(|message| message["id"] == 1)["result"].take()
     }
 }
 

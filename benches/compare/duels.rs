@@ -1,0 +1,143 @@
+//! The rows that have no floor: two sides take turns, and their ratio is the result.
+
+use std::cell::LazyCell;
+use std::time::Duration;
+
+use serde_json::json;
+
+use crate::adapter::Session;
+use crate::large::Large;
+use crate::suites::Suites;
+use crate::{ROUNDS, SLOW_ROUNDS, clear_cache, median, subject, subject_line, timed};
+
+const LARGE_ROUNDS: usize = 3;
+
+struct Table<'a> {
+    only: &'a str,
+}
+
+impl Table<'_> {
+    fn wants(&self, name: &str) -> bool {
+        name.contains(self.only)
+    }
+
+    /// `run` gets the side, 0 or 1.
+    fn row(&self, name: &str, rounds: usize, mut run: impl FnMut(usize) -> Duration) {
+        if !self.wants(name) {
+            return;
+        }
+        let mut times = [Vec::new(), Vec::new()];
+        for side in (0..rounds).flat_map(|round| [round % 2, 1 - round % 2]) {
+            times[side].push(run(side));
+        }
+        let [first, second] = times.map(median);
+        println!("| {name} | {first:.2} ms | {second:.2} ms | {:.2} |", second / first);
+    }
+}
+
+pub fn against_peer(own: &[String], peer: &[String], only: &str) {
+    println!("\n| Scenario | dart-dap | Peer | Peer / dart-dap |\n|---|---|---|---|");
+    let (table, commands, large) =
+        (Table { only }, [own, peer], LazyCell::new(|| Large::of(1_000)));
+    table.row("First stop, large program, no cache", LARGE_ROUNDS, |side| {
+        clear_cache();
+        large.first_stop(commands[side])
+    });
+    let cached = LazyCell::new(|| large.first_stop(own));
+    table.row("First stop, large program, a new session after an edit", LARGE_ROUNDS, |side| {
+        LazyCell::force(&cached);
+        large.edit();
+        large.first_stop(commands[side])
+    });
+    table.row("The first opening of a value, large program", LARGE_ROUNDS, |side| {
+        large.first_opening(commands[side])
+    });
+    table.row("The first step, large program", LARGE_ROUNDS, |side| {
+        large.first_step(commands[side])
+    });
+
+    let (mut sessions, mut start) = ([None, None], 0);
+    table.row("A page of 100 previews, against its `toString`", ROUNDS, |side| {
+        let session = sessions[side].get_or_insert_with(|| {
+            let config =
+                json!({ "args": ["loop", "10000"], "evaluateToStringInDebugViews": side == 1 });
+            let mut session =
+                Session::launch_with(commands[side], &subject(), config, &[subject_line("loop")]);
+            session.stop();
+            session.refresh();
+            session
+        });
+        start += 47;
+        timed(|| session.page("cells", start))
+    });
+    drop(sessions);
+    table.row("A new isolate", SLOW_ROUNDS, |side| {
+        let breakpoints = [subject_line("bottom")];
+        Session::launch(commands[side], &subject(), &["isolates", "20"], &breakpoints).time_output()
+            / 20
+    });
+
+    const TEST: &str = "First stop in a test";
+    match table.wants(TEST).then(Suites::resolved) {
+        Some(Some(suites)) => {
+            table.row(TEST, SLOW_ROUNDS, |side| suites.first_breakpoint(commands[side]))
+        }
+        Some(None) => eprintln!(
+            "Not run: the row for tests. To fill the pub cache: dart pub get -C tests/fixtures/suites"
+        ),
+        None => {}
+    }
+    if table.wants("Peak memory") {
+        clear_cache();
+        let [own, peer] = commands.map(|command| memory(large.stopped(command)));
+        let row = |name, own: f64, peer: f64| {
+            println!(
+                "| Peak memory, large program: {name} | {own:.1} MB | {peer:.1} MB | {:.2} |",
+                peer / own
+            )
+        };
+        row("the adapter", own.adapter, peer.adapter);
+        println!("| Peak memory, large program: the compiler | {:.1} MB | | |", own.compiler);
+        row("all processes", own.all, peer.all);
+    }
+}
+
+pub fn against_itself(own: &[String], only: &str) {
+    println!("\n| Scenario | First | Second | Second / first |\n|---|---|---|---|");
+    let (table, medium, large) =
+        (Table { only }, LazyCell::new(|| Large::of(200)), LazyCell::new(|| Large::of(1_000)));
+    let mut session = None;
+    table.row(
+        "A restart after an edit, and a launch with no cache: 200 libraries",
+        SLOW_ROUNDS,
+        |side| {
+            if side == 0 {
+                return medium.restart(session.get_or_insert_with(|| medium.stopped(own)));
+            }
+            clear_cache();
+            medium.first_stop(own)
+        },
+    );
+    drop(session);
+    table.row(
+        "Five isolates, with no function breakpoint and with one: large program",
+        LARGE_ROUNDS,
+        |side| large.five_isolates(&mut large.stopped(own), [None, Some("spread700")][side]),
+    );
+}
+
+/// In megabytes.
+struct Memory {
+    adapter: f64,
+    compiler: f64,
+    all: f64,
+}
+
+fn memory(mut session: Session) -> Memory {
+    session.refresh();
+    session.evaluate("sum.toString()");
+    let (adapter, below) = (session.peak_memory().unwrap_or(f64::NAN), session.peaks_below());
+    let sum =
+        |name: &str| below.iter().filter(|it| it.0.contains(name)).map(|it| it.1).sum::<f64>();
+    Memory { adapter, compiler: sum("frontend") + sum("dartaotruntime"), all: adapter + sum("") }
+}

@@ -1,0 +1,106 @@
+//! The SDK's incremental compiler, in place of the VM's own. It outlives a run, so that a restart
+//! finds it warm, and leaves its last output in a cache for the next session.
+//!
+//! It only ever saves time: whatever goes wrong before a launch, the VM compiles for itself.
+
+pub mod cache;
+mod control;
+mod inputs;
+mod recipe;
+mod server;
+mod warm;
+
+use std::cell::Cell;
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::time::Duration;
+
+use tokio::sync::Mutex;
+
+use super::command::Invocation;
+use super::context::Context;
+use crate::output::Channel;
+use control::ByCompiler;
+use recipe::Recipe;
+use server::Fault;
+use warm::Warm;
+
+/// A launch that takes longer shows this as its progress.
+const NOTICEABLE: Duration = Duration::from_millis(500);
+const LONGEST_COMPILE: Duration = Duration::from_secs(120);
+
+#[derive(Default)]
+pub struct Compiler {
+    /// Work takes it out and puts it back, so one that is interrupted in mid-sentence is ended.
+    warm: Mutex<Option<Warm>>,
+    /// It did not get through a first compile, and would cost that time again.
+    is_unusable: Cell<bool>,
+}
+
+impl Compiler {
+    /// The program as a kernel file, or `None` if the VM is to compile it.
+    pub(super) async fn compile(
+        self: &Rc<Self>,
+        context: &Context,
+        invocation: &Invocation,
+    ) -> Option<PathBuf> {
+        let recipe = Recipe::of(&context.config, invocation)
+            .inspect_err(|why| tracing::debug!("the VM compiles for itself: {why}"))
+            .ok()
+            .filter(|_| !self.is_unusable.get())?;
+        let limit = context.config.vm_start_timeout(Some(LONGEST_COMPILE));
+        let mut work = std::pin::pin!(self.whole(&recipe, limit));
+        let outcome = match tokio::time::timeout(NOTICEABLE, &mut work).await {
+            Ok(outcome) => outcome,
+            Err(_) => {
+                // Some editors complain of a `launch` that has no answer for long.
+                context.report_started();
+                let _progress = context.progress("Compiling");
+                work.await
+            }
+        };
+        match outcome {
+            Ok(report) if report.errors == 0 => {
+                context.output.writer(Channel::Stderr).print(&report.diagnostics);
+                context.control.replace(ByCompiler::new(self.clone(), recipe.clone(), limit));
+                report.output
+            }
+            // The VM says it again, in its own words and with its own exit code.
+            Ok(_) => None,
+            Err(Fault(why)) => {
+                tracing::warn!("the VM compiles for itself, since the incremental compiler {why}");
+                self.is_unusable.set(true);
+                None
+            }
+        }
+    }
+
+    async fn whole(
+        &self,
+        recipe: &Recipe,
+        limit: Option<Duration>,
+    ) -> Result<server::Report, Fault> {
+        let mut slot = self.warm.lock().await;
+        if let Some(mut warm) = slot.take().filter(|warm| warm.is_for(recipe)) {
+            match warm.whole(limit).await {
+                Ok(report) => {
+                    *slot = Some(warm);
+                    return Ok(report);
+                }
+                Err(Fault(why)) => {
+                    tracing::warn!("starting another compiler, since the last {why}")
+                }
+            }
+        }
+        let (warm, report) = Warm::start(recipe, limit).await?;
+        *slot = Some(warm).filter(|_| report.errors == 0);
+        Ok(report)
+    }
+
+    /// Ends the compiler, once its output is in the cache.
+    pub async fn close(&self) {
+        if let Some(mut warm) = self.warm.try_lock().ok().and_then(|mut slot| slot.take()) {
+            warm.stored().await;
+        }
+    }
+}
