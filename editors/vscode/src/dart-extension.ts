@@ -34,7 +34,11 @@ function setUserSetting(name: string, value: string | undefined): Thenable<void>
   return vscode.workspace.getConfiguration("dart").update(name, value, vscode.ConfigurationTarget.Global);
 }
 
-function isInUse(context: vscode.ExtensionContext): boolean {
+export function hasDartExtension(): boolean {
+  return vscode.extensions.getExtension("Dart-Code.dart-code") !== undefined;
+}
+
+export function isInUse(context: vscode.ExtensionContext): boolean {
   return SETTINGS.some((name) => userSetting(name) === wrapper(context).fsPath);
 }
 
@@ -52,7 +56,7 @@ Future<void> main(List<String> args) async {
 }
 
 async function use(context: vscode.ExtensionContext): Promise<void> {
-  if (!vscode.extensions.getExtension("Dart-Code.dart-code")) {
+  if (!hasDartExtension()) {
     throw new Error("The Dart extension is not installed, or is disabled. Without it, F5 uses dart-dap already.");
   }
   await writeWrapper(context);
