@@ -61,6 +61,7 @@ pub struct Config {
     pub evaluate_getters_in_debug_views: bool,
     pub evaluate_to_string_in_debug_views: bool,
     pub stop_all_isolates: bool,
+    pub recorded_stops: Option<usize>,
     pub evaluation_timeout_ms: Option<u32>,
     pub allow_ansi_color_output: bool,
     pub send_logs_to_client: bool,

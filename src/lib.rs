@@ -8,6 +8,7 @@ mod config;
 mod console;
 mod dap;
 mod error;
+mod history;
 mod insight;
 mod isolates;
 mod latch;

@@ -19,6 +19,8 @@ pub struct Binding {
     /// Where its line begins in the running text, if that is known better than from the VM.
     pub start: Option<Position>,
     pub text: Option<Rc<ScriptText>>,
+    /// Of a write, an expression for the object that is written to.
+    pub receiver: Option<Rc<str>>,
     /// Why it may miss its line.
     pub doubt: Option<&'static str>,
     pub _library: Option<Rc<Opened>>,
@@ -120,7 +122,7 @@ impl Binder<'_> {
     }
 
     /// `None` unless each can be had.
-    async fn anchors(
+    pub async fn anchors(
         &self,
         source: &Source,
         approach: &Approach,

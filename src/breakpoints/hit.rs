@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::Wanted;
 use super::log_message::Part;
 use crate::error::{Error, Result, bail};
-use crate::stack::Stop;
+
 use crate::syntax::lexical::bare_expression;
 use crate::values::{Format, Scope, preview};
 use crate::vm::{self, Kind};
@@ -19,8 +19,8 @@ pub struct Verdict {
     pub complaints: Vec<String>,
 }
 
-pub async fn judge(stop: &Rc<Stop>, hit: Vec<Rc<Wanted>>) -> Verdict {
-    let scope = Scope::frame(stop, 0).only_looking();
+pub async fn judge(scope: Scope, hit: Vec<Rc<Wanted>>) -> Verdict {
+    let scope = scope.only_looking();
     let mut verdict = Verdict::default();
     for wanted in hit {
         match holds(&scope, &wanted).await {

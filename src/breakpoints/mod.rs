@@ -10,6 +10,8 @@ pub mod log_message;
 mod placed;
 mod thrown;
 mod wanted;
+mod watched;
+mod write_sites;
 
 pub use exceptions::ExceptionFilters;
 pub use functions::find_functions;
@@ -17,4 +19,5 @@ pub use hit::{Verdict, judge};
 pub use locations::possible_positions;
 pub use placed::{Errand, Met, Placed};
 pub use thrown::ShownExceptions;
-pub use wanted::{Breakpoints, NO_PROGRAM_YET, Place, Wanted};
+pub use wanted::{Breakpoints, NO_PROGRAM_YET, Place, Status, Wanted};
+pub use watched::Watched;

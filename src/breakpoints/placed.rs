@@ -8,9 +8,10 @@ use futures_util::future::join_all;
 
 use super::binding::{Binder, Binding};
 use super::wanted::Status;
+use super::write_sites::write_sites;
 use super::{Breakpoints, Place, Wanted, find_functions};
 use crate::error::{Error, Result};
-use crate::sources::{Position, Program, debuggable};
+use crate::sources::{Position, Program, ScriptText, debuggable};
 use crate::syntax::Approach;
 use crate::vm::{self, Event, PauseMode, ScriptRef, rpc};
 
@@ -51,9 +52,11 @@ struct Entry {
 pub struct Met {
     pub wanted: Rc<Wanted>,
     pub script: String,
+    pub text: Option<Rc<ScriptText>>,
     pub start: Option<Position>,
     /// With one, it is not hit until that has been followed to its target.
     pub approach: Option<Rc<Approach>>,
+    pub receiver: Option<Rc<str>>,
 }
 
 impl Entry {
@@ -61,8 +64,10 @@ impl Entry {
         Met {
             wanted: self.wanted.clone(),
             script: binding.text.as_ref().map(|text| text.uri.clone()).unwrap_or_default(),
+            text: binding.text.clone(),
             start: binding.start,
             approach: binding.approach.clone(),
+            receiver: binding.receiver.clone(),
         }
     }
 }
@@ -115,12 +120,13 @@ impl Placed {
         let mut uncompiled = BTreeSet::new();
         for (wanted, outcome) in wanted.into_iter().zip(outcomes) {
             let status = match &outcome {
-                Ok(bindings) => self.status(bindings).await,
+                Ok((_, Some(status))) => status.clone(),
+                Ok((bindings, None)) => self.status(bindings).await,
                 Err(Error::Vm(error)) if error.is_gone() => return,
                 Err(error) => Status::Failed(error.to_string()),
             };
             self.breakpoints.report(&wanted, self.thread, status);
-            let bindings = outcome.unwrap_or_default();
+            let bindings = outcome.unwrap_or_default().0;
             let unresolved = breakpoints_of(&bindings).filter(|b| !b.resolved);
             uncompiled.extend(
                 unresolved.map(|b| b.location.script.id.clone()).filter(|id| !id.is_empty()),
@@ -212,7 +218,11 @@ impl Placed {
                 changed.push(*id);
             }
         }
-        for entry in changed.iter().filter_map(|id| self.entries.get(id)) {
+        for entry in changed
+            .iter()
+            .filter_map(|id| self.entries.get(id))
+            .filter(|it| it.wanted.watched().is_none())
+        {
             self.breakpoints.report(&entry.wanted, self.thread, self.status(&entry.bindings).await);
         }
     }
@@ -220,14 +230,15 @@ impl Placed {
     /// The user's breakpoints at this pause, and those whose approach begins here.
     pub fn met_by(&self, pause: &Event) -> Vec<Met> {
         let top = pause.top_frame.as_ref().and_then(|frame| frame.location.as_ref());
-        let met = self.entries.values().filter_map(|entry| {
+        let met = self.entries.values().flat_map(|entry| {
             // Older VMs also put an old breakpoint on its old line of the new code.
             let is_new_code = breakpoints_of(&entry.bindings)
                 .any(|it| top.is_some_and(|top| it.location.script.id == top.script.id));
             let old = entry.before_reload.iter().filter(|_| !is_new_code);
-            let binding =
-                entry.bindings.iter().chain(old).find(|binding| is_hit(binding, pause))?;
-            Some(entry.met(binding))
+            // Two writes can be approached from one place.
+            let most = if entry.wanted.watched().is_some() { usize::MAX } else { 1 };
+            let hit = entry.bindings.iter().chain(old).filter(|binding| is_hit(binding, pause));
+            hit.take(most).map(|binding| entry.met(binding)).collect::<Vec<_>>()
         });
         met.collect()
     }
@@ -266,7 +277,8 @@ impl Placed {
         Status::Set { uri: location.script.uri.clone(), position }
     }
 
-    async fn place(&self, wanted: &Wanted) -> Result<Vec<Binding>> {
+    /// Gives a status only where the bindings do not tell it.
+    async fn place(&self, wanted: &Wanted) -> Result<(Vec<Binding>, Option<Status>)> {
         let (program, catalog) = (&*self.program, self.program.catalog().await?);
         let outcomes = match wanted.place() {
             Place::Line { source, line, column } => {
@@ -275,6 +287,13 @@ impl Placed {
                     binder.bind(*line, *column, !self.given_up.contains(&wanted.id)).await
                 }))
                 .await
+            }
+            Place::Data(watched) => {
+                let sites = write_sites(program, watched, &self.in_vm).await?;
+                let places = sites.bindings.len();
+                let status =
+                    Status::Watching { places, blind_spots: watched.blind_spots(&sites.unread) };
+                return Ok((sites.bindings, Some(status)));
             }
             Place::Function(name) => {
                 let functions = find_functions(program, name).await?;
@@ -288,10 +307,11 @@ impl Placed {
                 .await
             }
         };
-        match outcomes.iter().any(Result::is_ok) {
-            true => Ok(outcomes.into_iter().flatten().collect()),
-            false => outcomes.into_iter().collect(),
-        }
+        let bindings = match outcomes.iter().any(Result::is_ok) {
+            true => outcomes.into_iter().flatten().collect(),
+            false => outcomes.into_iter().collect::<Result<_>>()?,
+        };
+        Ok((bindings, None))
     }
 }
 

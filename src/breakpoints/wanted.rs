@@ -7,10 +7,11 @@ use std::rc::Rc;
 use super::exceptions::{ExceptionFilters, unknown_types};
 use super::hit_count::HitCount;
 use super::log_message::{self, Part};
+use super::watched::Watched;
 use crate::dap::{
     self, BreakpointReason, Editor, SetBreakpointsArguments, SetFunctionBreakpointsArguments,
 };
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::sources::{Locator, Position, Program, SourceKey};
 
 pub const NO_PROGRAM_YET: &str = "Waiting for the program.";
@@ -19,15 +20,25 @@ pub struct Breakpoints {
     editor: Editor,
     locator: Rc<Locator>,
     last_id: Cell<u64>,
-    /// By source. Function breakpoints have none.
-    groups: RefCell<BTreeMap<Option<SourceKey>, Vec<Rc<Wanted>>>>,
+    groups: RefCell<BTreeMap<Group, Vec<Rc<Wanted>>>>,
     pub exceptions: RefCell<ExceptionFilters>,
+}
+
+/// The breakpoints that are replaced together.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Group {
+    Source(SourceKey),
+    Functions,
+    Data,
+    /// Those of `:watch`, which the editor does not know of.
+    Console,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Place {
     Line { source: SourceKey, line: u32, column: Option<u32> },
     Function(String),
+    Data(Box<Watched>),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -57,6 +68,7 @@ pub struct Wanted {
 pub enum Status {
     Pending(String),
     Failed(String),
+    Watching { places: usize, blind_spots: String },
     Set { uri: String, position: Option<Position> },
 }
 
@@ -65,15 +77,25 @@ impl Wanted {
         &self.asked.place
     }
 
+    pub fn watched(&self) -> Option<&Watched> {
+        match self.place() {
+            Place::Data(watched) => Some(watched),
+            _ => None,
+        }
+    }
+
     pub fn condition(&self) -> Option<&str> {
         self.asked.condition.as_deref()
     }
 
     pub fn stops_always(&self) -> bool {
-        self.asked.condition.is_none() && self.asked.hit_condition.is_none() && self.log.is_none()
+        self.asked.condition.is_none()
+            && self.asked.hit_condition.is_none()
+            && self.log.is_none()
+            && self.watched().is_none()
     }
 
-    fn status(&self) -> Status {
+    pub fn status(&self) -> Status {
         match &self.hit_count {
             Err(reason) => Status::Failed(reason.clone()),
             Ok(_) => (self.statuses.borrow().values().max().cloned())
@@ -123,21 +145,55 @@ impl Breakpoints {
                 })
                 .collect(),
         };
-        Ok(self.replace(Some(source), asked))
+        Ok(self.replace(Group::Source(source), asked))
     }
 
     pub fn set_functions(&self, arguments: SetFunctionBreakpointsArguments) -> Vec<Rc<Wanted>> {
         let asked = arguments.breakpoints.into_iter();
         self.replace(
-            None,
+            Group::Functions,
             asked
                 .map(|b| Asked::new(Place::Function(b.name), b.condition, b.hit_condition, None))
                 .collect(),
         )
     }
 
+    /// Answers for each, in its place.
+    pub fn set_data(&self, breakpoints: Vec<dap::DataBreakpoint>) -> Vec<Result<Rc<Wanted>>> {
+        let ask = |it: dap::DataBreakpoint| {
+            if !matches!(it.access_type, None | Some(dap::DataBreakpointAccessType::Write)) {
+                bail!("Only a change can be watched, and not a read.");
+            }
+            let place = Place::Data(Watched::from_id(&it.data_id)?.into());
+            Ok(Asked::new(place, it.condition, it.hit_condition, None))
+        };
+        let asked: Vec<Result<Asked>> = breakpoints.into_iter().map(ask).collect();
+        let mut set =
+            self.replace(Group::Data, asked.iter().flatten().cloned().collect()).into_iter();
+        asked.into_iter().filter_map(|asked| asked.map(|_| set.next()).transpose()).collect()
+    }
+
+    pub fn add_watch(
+        &self,
+        watched: Watched,
+        condition: Option<String>,
+        only_logs: bool,
+    ) -> Rc<Wanted> {
+        self.remove_watches(|it| it.watched() == Some(&watched));
+        let log = only_logs.then(|| "changed".to_owned());
+        let wanted = self.create(Asked::new(Place::Data(watched.into()), condition, None, log));
+        self.groups.borrow_mut().entry(Group::Console).or_default().push(wanted.clone());
+        wanted
+    }
+
+    /// Of those that `add_watch` has set.
+    pub fn remove_watches(&self, is_meant: impl Fn(&Wanted) -> bool) -> usize {
+        let mut groups = self.groups.borrow_mut();
+        groups.entry(Group::Console).or_default().extract_if(.., |it| is_meant(it)).count()
+    }
+
     /// A breakpoint that has not changed keeps its id and its count of hits.
-    fn replace(&self, group: Option<SourceKey>, asked: Vec<Asked>) -> Vec<Rc<Wanted>> {
+    fn replace(&self, group: Group, asked: Vec<Asked>) -> Vec<Rc<Wanted>> {
         let old = self.groups.borrow_mut().remove(&group).unwrap_or_default();
         let mut by_request = HashMap::new();
         for wanted in old {
@@ -225,7 +281,7 @@ impl Breakpoints {
         wanted.told.replace(Some(status.clone()));
         let (asked_line, has_column) = match wanted.place() {
             Place::Line { line, column, .. } => (Some(*line), column.is_some()),
-            Place::Function(_) => (None, false),
+            Place::Function(_) | Place::Data(_) => (None, false),
         };
         let line = asked_line.map(|line| conventions.line_out(line));
         let asked = dap::Breakpoint { id: Some(wanted.id), line, ..Default::default() };
@@ -240,6 +296,9 @@ impl Breakpoints {
                 reason: Some(BreakpointReason::Failed),
                 ..asked
             },
+            Status::Watching { blind_spots, .. } => {
+                dap::Breakpoint { verified: true, message: Some(blind_spots), ..asked }
+            }
             Status::Set { uri, position } => dap::Breakpoint {
                 verified: true,
                 source: Some(self.locator.source(&uri)),

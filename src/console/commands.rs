@@ -4,7 +4,9 @@ use futures_util::future::LocalBoxFuture;
 
 use super::suggestion::nearest;
 use super::table::Table;
-use super::{Answer, Call, control, flutter, http, io, performance, profile, results, vm};
+use super::{
+    Answer, Call, control, flutter, http, io, performance, profile, results, steps, vm, watch,
+};
 use crate::error::{Result, bail};
 
 pub struct Command {
@@ -36,6 +38,11 @@ const COMMANDS: &[Command] = commands! {
     "restart" "[failed]" "Run the program anew, or only the tests that failed" [&["failed"], &[]], AT_ONCE => control::restart,
     "tests" "[FILTER]" "List the tests' results" NONE, AT_ONCE => results::tests,
     "pause" "all" "Pause every isolate" [&["all"], &[]], AT_ONCE => control::pause,
+    "watch" "[--log] [FIELD [if TEST]]" "Stop when a field or variable changes, or list those" [&["--log"], &[]], ASKS_ISOLATES => watch::watch,
+    "unwatch" "FIELD | ID | all" "Stop watching" [&["all"], &[]], AT_ONCE => watch::unwatch,
+    "into" "[NAME]" "Step into one of this line's calls, or list them" NONE, ASKS_ISOLATES => steps::into,
+    "trace" "LINES" "Step through this function by itself, to go back through it" NONE, ASKS_ISOLATES => steps::trace,
+    "history" "NAME" "List a variable's values at the earlier stops" NONE, AT_ONCE => steps::history,
     "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF], AT_ONCE => control::set,
     "stdin" "TEXT" "Send a line to the program" NONE, AT_ONCE => control::stdin,
     "eof" "" "Close the program's stdin" NONE, AT_ONCE => control::eof,

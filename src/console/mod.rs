@@ -9,10 +9,11 @@ mod io_scope;
 mod performance;
 mod profile;
 mod results;
+mod steps;
 mod suggestion;
 mod table;
-
 mod vm;
+mod watch;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -24,9 +25,9 @@ pub use io_scope::io_tree;
 pub use profile::last_profile_report;
 
 use crate::config::LiveSettings;
-use crate::error::{Result, error};
+use crate::error::{Result, bail, error};
 use crate::insight::Insight;
-use crate::isolates::Threads;
+use crate::isolates::{Thread, Threads};
 use crate::launch::Process;
 use crate::sources::Locator;
 use crate::testing::{Results, Selection};
@@ -76,9 +77,20 @@ impl<T: Into<String>> From<T> for Answer {
     }
 }
 
-pub async fn run(host: Rc<dyn Host>, frame: Option<Scope>, line: &str) -> Result<Answer> {
+/// `is_in_past` says that the editor shows an earlier stop.
+pub async fn run(
+    host: Rc<dyn Host>,
+    frame: Option<Scope>,
+    is_in_past: bool,
+    line: &str,
+) -> Result<Answer> {
     let (name, verbatim) = split(line);
     let command = commands::find(name)?;
+    if is_in_past && command.asks_isolates {
+        bail!(
+            ":{name} is about the present, and an earlier stop is shown. Step forward to the present first."
+        );
+    }
     let target = host.target();
     let call = Call { host, frame, verbatim: verbatim.to_owned(), usage: command.usage() };
     match target {
@@ -114,6 +126,14 @@ impl Call {
             Some(scope) => Ok(scope.clone()),
             None => Scope::innermost(&self.host.target()?.threads.current()?.view()).await,
         }
+    }
+
+    /// That of the selected frame, or else a stopped one.
+    fn thread(&self) -> Result<Rc<Thread>> {
+        let threads = self.host.target()?.threads;
+        let selected =
+            self.frame.as_ref().and_then(|it| threads.of_isolate(&it.stop.program.isolate.id));
+        selected.map_or_else(|| threads.current(), Ok)
     }
 
     /// A file's name needs no quotes, but may have them.

@@ -72,6 +72,8 @@ pub struct Stopped {
 #[serde(rename_all = "lowercase")]
 pub enum StopReason {
     Breakpoint,
+    #[serde(rename = "data breakpoint")]
+    DataBreakpoint,
     Entry,
     Exception,
     Exit,

@@ -39,6 +39,8 @@ requests! {
     "setBreakpoints" SetBreakpoints(dapts::SetBreakpointsArguments) -> BreakpointList;
     "setFunctionBreakpoints" SetFunctionBreakpoints(dapts::SetFunctionBreakpointsArguments) -> BreakpointList;
     "setExceptionBreakpoints" SetExceptionBreakpoints(dapts::SetExceptionBreakpointsArguments) -> BreakpointList;
+    "dataBreakpointInfo" DataBreakpointInfo(dapts::DataBreakpointInfoArguments) -> DataId;
+    "setDataBreakpoints" SetDataBreakpoints(dapts::SetDataBreakpointsArguments) -> BreakpointList;
     "breakpointLocations" BreakpointLocations(dapts::BreakpointLocationsArguments) -> dapts::BreakpointLocationsResponse;
 
     "threads" Threads(Nothing) -> dapts::ThreadsResponse;
@@ -46,6 +48,9 @@ requests! {
     "next" Next(ThreadArguments) -> ();
     "stepIn" StepIn(ThreadArguments) -> ();
     "stepOut" StepOut(ThreadArguments) -> ();
+    "stepInTargets" StepInTargets(dapts::StepInTargetsArguments) -> dapts::StepInTargetsResponse;
+    "stepBack" StepBack(ThreadArguments) -> ();
+    "reverseContinue" ReverseContinue(ThreadArguments) -> ();
     "pause" Pause(ThreadArguments) -> ();
     "restartFrame" RestartFrame(dapts::RestartFrameArguments) -> ();
     "terminateThreads" TerminateThreads(dapts::TerminateThreadsArguments) -> ();
@@ -88,6 +93,17 @@ pub struct ThreadArguments {
     pub thread_id: u64,
     pub single_thread: Option<bool>,
     pub granularity: Option<dapts::SteppingGranularity>,
+    pub target_id: Option<usize>,
+}
+
+/// That of `dapts` leaves out a `dataId` that is null, which DAP requires.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct DataId {
+    pub data_id: Option<String>,
+    pub description: String,
+    pub access_types: Vec<dapts::DataBreakpointAccessType>,
+    pub can_persist: bool,
 }
 
 /// That of `dapts` cannot hold the `file:` URI which `context` may be.

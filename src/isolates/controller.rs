@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 
 use super::async_calls::landing_places;
+use super::changes::Changes;
 use super::escort::Escorts;
 use super::exit_hook::ExitHook;
 use super::services::Services;
@@ -13,6 +14,7 @@ use super::stepping::{Goal, Here, Stepper};
 use super::suite::FailureHook;
 use super::thread::{Command, Thread};
 use super::threads::Threads;
+use super::trace::Trace;
 use crate::breakpoints::{Errand, Placed, ShownExceptions};
 use crate::dap::{ContinueResponse, dart, events};
 use crate::error::{Error, Result, bail};
@@ -36,6 +38,8 @@ pub(super) struct Controller {
     pub state: State,
     pub placed: Placed,
     pub escorts: Escorts,
+    pub changes: Changes,
+    pub trace: Option<Trace>,
     pub shown_exceptions: ShownExceptions,
     pub exit_hook: Option<ExitHook>,
     /// It is the first isolate of a suite's group, and so the one that runs the tests.
@@ -74,6 +78,8 @@ impl Controller {
                 || (services.policy.was_running && !services.configured.is_set()),
             state: State::Running { stepper: None, wants_pause: false },
             escorts: Escorts::default(),
+            changes: Changes::default(),
+            trace: None,
             shown_exceptions: ShownExceptions::default(),
             exit_hook: None,
             is_suite: false,
@@ -166,6 +172,14 @@ impl Controller {
                 };
                 return responder.send(self.proceed(Some(goal)).await);
             }
+            Command::StepInto { call, responder } => {
+                let outcome = self.proceed(Some(Goal::Call(call))).await;
+                match responder {
+                    Some(responder) => return responder.send(outcome),
+                    None => outcome.map(|()| self.announce_running()),
+                }
+            }
+            Command::Trace { lines, done } => self.begin_trace(lines, done).await,
             Command::Pause => self.pause().await,
             Command::RestartFrame { stop, index, responder } => {
                 return responder.send(self.rewind(&stop, index).await);
@@ -270,6 +284,7 @@ impl Controller {
         }
         self.placed.reconcile().await;
         self.escorts.retain(|wanted| self.placed.has(wanted));
+        self.changes.retain(|write| self.placed.has(&write.wanted));
         Ok(())
     }
 
@@ -278,11 +293,12 @@ impl Controller {
     }
 
     /// Continues, or begins a step.
-    async fn proceed(&mut self, goal: Option<Goal>) -> Result<()> {
+    pub async fn proceed(&mut self, goal: Option<Goal>) -> Result<()> {
         let State::Stopped { stop, pause } = &self.state else {
             // A second click on Continue asks for what is already so.
             return goal.map_or(Ok(()), |_| self.thread.stopped().map(drop));
         };
+        self.services().history.complete(self.thread.id).await;
         let approached = self.placed.approached();
         let may_pause_unseen =
             self.services().breakpoints.may_pause_unseen() || !approached.is_empty();
@@ -296,6 +312,7 @@ impl Controller {
         let (stop, pause) = (&stop, &pause);
         self.spread_net(stop, step).await;
         self.escorts.join(stop, approached).await;
+        self.changes.begin_anew(stop, self.escorts.writes()).await;
         let merged = self.with_escorts(stop, pause, step).await;
         if self.thread.program.isolate.is_stuck() {
             self.services().editor.say(
@@ -365,6 +382,7 @@ impl Controller {
             bail!("That frame is from an earlier stop.");
         }
         let program = &self.thread.program;
+        self.services().history.complete(self.thread.id).await;
         let stepper = Stepper::reentering(program, &*stop.frame(index + 1).await?).await;
         self.open_libraries().await?;
         let rewind = program
@@ -381,13 +399,14 @@ impl Controller {
         self.state = State::Running { stepper, wants_pause: false };
         if let Some(stop) = self.thread.stop.take() {
             self.thread.is_held.set(false);
+            self.services().history.end(self.thread.id);
             stop.ended.cancel();
             stop.program.isolate.is_stopped.set(false);
             self.services().inspector.drop_ended();
         }
     }
 
-    fn announce_running(&self) {
+    pub fn announce_running(&self) {
         let all_threads_continued = Some(self.threads.count() == 1);
         self.services()
             .editor

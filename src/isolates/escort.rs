@@ -69,6 +69,14 @@ impl Escorts {
         self.suspended.len()
     }
 
+    /// The writes that are being stepped across, the innermost last.
+    pub fn writes(&self) -> Vec<Met> {
+        let mut all: Vec<_> =
+            self.all.iter().filter(|it| it.breakpoint.wanted.watched().is_some()).collect();
+        all.sort_by_key(|escort| (escort.depth, escort.entered_at.is_some()));
+        all.into_iter().map(|escort| escort.breakpoint.clone()).collect()
+    }
+
     /// Returns when the step under way has taken so long that the isolate is to be paused.
     pub async fn overdue(&mut self) {
         match self.stepping_since.filter(|_| self.interrupted_at.is_none() && self.is_leading) {
@@ -96,8 +104,8 @@ impl Escorts {
             seen.is_stray = is_plain && !may_call_debugger(program, top).await;
             seen.is_theirs = self.wake(program, top, is_plain && !was_stepping).await && is_plain;
             for met in placed.approached() {
-                let leads_on =
-                    met.approach.as_ref().is_some_and(|it| it.leads_on_from(offset_of(top)));
+                let leads_on = met.receiver.is_none()
+                    && met.approach.as_ref().is_some_and(|it| it.leads_on_from(offset_of(top)));
                 if (leads_on || seen.is_theirs) && is_under_way(program, top, &met).await {
                     anchored.push(met);
                 }
@@ -255,8 +263,11 @@ impl Escorts {
 
     fn begin(&mut self, breakpoint: Met, frame: &Frame, depth: usize) {
         let Some(approach) = breakpoint.approach.clone() else { return };
-        let is_same =
-            |it: &Escort| it.depth == depth && it.breakpoint.wanted.id == breakpoint.wanted.id;
+        let is_same = |it: &Escort| {
+            it.depth == depth
+                && it.breakpoint.wanted.id == breakpoint.wanted.id
+                && (breakpoint.wanted.watched().is_none() || Rc::ptr_eq(&it.approach, &approach))
+        };
         if !self.all.iter().any(is_same) {
             let is_in_mid_target = approach.target.contains(&offset_of(frame))
                 && approach.leads_on_from(offset_of(frame));
@@ -281,7 +292,7 @@ impl Escort {
             self.entered_at = None;
         } else if *self.entered_at.get_or_insert(offset) == offset {
             self.pauses = 0;
-            hits.push(self.breakpoint.clone());
+            hits.extend(Some(self.breakpoint.clone()).filter(|met| met.wanted.watched().is_none()));
         }
         self.approach.leads_on_from(offset)
     }

@@ -2,6 +2,8 @@
 
 mod adoption;
 mod async_calls;
+mod call_targets;
+mod changes;
 mod controller;
 mod escort;
 mod exit_hook;
@@ -12,7 +14,9 @@ mod stepping;
 mod suite;
 mod thread;
 mod threads;
+mod trace;
 
+pub use call_targets::{CallTarget, call_targets};
 pub use services::{Observer, Services};
 pub use thread::{Command, Thread};
 pub use threads::Threads;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 
+use super::changes::concerned;
 use super::controller::{Controller, State};
 use super::stepping::{Goal, Here, Move, Stepper};
 use super::suite;
@@ -14,7 +15,7 @@ use crate::dap::events::{StopReason, Stopped};
 use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::{Error, Result};
 use crate::stack::Stop;
-use crate::values::{Format, Node, preview};
+use crate::values::{Format, Node, Scope, preview};
 use crate::vm::{self, Event, EventKind, Feature, Step, rpc};
 
 /// An isolate that takes this long to answer is blocked, and must not hold up `exit()`.
@@ -52,9 +53,22 @@ impl Controller {
         let stop = Stop::at(self.thread.program.clone(), &pause);
         let (anchored, mut hits): (Vec<_>, Vec<_>) =
             self.placed.met_by(&pause).into_iter().partition(|met| met.approach.is_some());
+        let anchored = concerned(&stop, anchored).await;
         let escorted = self.escorts.observe(&stop, &pause, &self.placed, anchored).await;
         hits.extend(escorted.hits.into_iter().filter(|met| self.placed.has(&met.wanted)));
+        let changes = self
+            .changes
+            .observe(&stop, self.escorts.writes(), self.escorts.count_suspended() > 0)
+            .await;
+        let change = self.report(changes, &stop).await;
         for (wanted, why) in escorted.given_up {
+            if let Some(watched) = wanted.watched() {
+                self.services().editor.say(format!(
+                    "One write to {} was not followed to its end, since {why}. It may be missed.",
+                    watched.label
+                ));
+                continue;
+            }
             self.placed.give_up_approach(&wanted).await;
             self.services().editor.say(format!(
                 "The VM cannot break on a breakpoint's line, so the adapter was stepping to it, but \
@@ -79,6 +93,14 @@ impl Controller {
             }
             _ if escorted.is_theirs => pass_interruption(stepper.as_mut()),
             _ => show(StopReason::Pause),
+        };
+        let outcome = match (outcome, change) {
+            (Outcome::Show(other), Some(mut change)) if other.reason != StopReason::Exception => {
+                change.hit_breakpoint_ids.extend(other.hit_breakpoint_ids);
+                Outcome::Show(change)
+            }
+            (Outcome::Resume(_), Some(change)) => Outcome::Show(change),
+            (outcome, _) => outcome,
         };
         // The VM takes a `pause` that arrives during an unseen pause as already done.
         let outcome = match outcome {
@@ -119,23 +141,31 @@ impl Controller {
         let stops_all = self.services().settings.get().stop_all_isolates
             && matches!(
                 reason.reason,
-                StopReason::Breakpoint | StopReason::FunctionBreakpoint | StopReason::Exception
+                StopReason::Breakpoint
+                    | StopReason::FunctionBreakpoint
+                    | StopReason::DataBreakpoint
+                    | StopReason::Exception
             );
         self.services().observer.stopped(&self.thread);
         self.services().output.flush().await;
         self.thread.is_held.set(self.thread.is_held.get() && reason.reason == StopReason::Pause);
         self.thread.stop.replace(Some(stop.clone()));
         stop.program.isolate.is_stopped.set(true);
-        self.state = State::Stopped { stop, pause: pause.into() };
+        self.state = State::Stopped { stop: stop.clone(), pause: pause.into() };
         let is_other_stopped = |it: &Rc<Thread>| it.id != self.thread.id && it.stop().is_some();
         let all_threads_stopped = self.threads.are_all_stopped();
-        self.threads.announce_stop(Stopped {
+        let stopped = Stopped {
             thread_id: self.thread.id,
             all_threads_stopped,
             preserve_focus_hint: self.thread.is_held.get()
                 && self.threads.all().iter().any(is_other_stopped),
             ..reason
-        });
+        };
+        self.services().history.begin(&stop, &stopped);
+        if self.traces_on(&stop, &stopped).await {
+            return;
+        }
+        self.threads.announce_stop(stopped);
         if stops_all {
             self.threads.hold_all();
         }
@@ -297,7 +327,8 @@ impl Controller {
         let mut starts =
             hit.iter().map(|met| met.start.filter(|start| Some(start.line.into()) < line));
         stop.shown_at.set(starts.next().flatten().filter(|_| starts.all(|start| start.is_some())));
-        let mut verdict = judge(stop, hit.into_iter().map(|met| met.wanted).collect()).await;
+        let mut verdict =
+            judge(Scope::frame(stop, 0), hit.into_iter().map(|met| met.wanted).collect()).await;
         self.print(&verdict, stop).await;
         if let Some(stepper) = stepper {
             // A step should leave its line, even if the line's breakpoint is on a later part of it.

@@ -19,7 +19,7 @@ impl Controller {
         let holds_at_exit = self.services().vm_holds_at_exit.get();
         let mode =
             isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before || holds_at_exit);
-        let undone = async { tokio::join!(mode, removals, libraries) };
+        let undone = async { tokio::join!(mode, removals, libraries, program.empty_locker()) };
         let shown =
             if let State::Stopped { pause, .. } = &self.state { Some(&**pause) } else { None };
         if holds_at_exit

@@ -9,6 +9,7 @@ use super::thread::Thread;
 use crate::breakpoints::Breakpoints;
 use crate::config::LiveSettings;
 use crate::dap::Editor;
+use crate::history::History;
 use crate::latch::Latch;
 use crate::launch::{Control, Policy};
 use crate::output::Output;
@@ -20,6 +21,7 @@ pub struct Services {
     pub locator: Rc<Locator>,
     pub breakpoints: Rc<Breakpoints>,
     pub inspector: Rc<Inspector>,
+    pub history: Rc<History>,
     pub settings: LiveSettings,
     pub output: Rc<Output>,
     pub observer: Rc<dyn Observer>,

@@ -7,6 +7,7 @@ use crate::config::Settings;
 use crate::sources::debuggable::is_steppable;
 use crate::sources::{Origin, Program};
 use crate::stack::{self, Stop};
+use crate::syntax::Span;
 use crate::vm::{Event, Frame, Stack, Step};
 
 /// How far `stepIn` follows hidden code, in the hope that it calls back into the user's.
@@ -26,12 +27,21 @@ pub struct Stepper {
     is_departing: bool,
     /// Those of the call that awaits.
     arguments: Vec<String>,
+    aim: Option<Box<Aim>>,
+}
+
+/// The one call to step into. The rest of its statement is stepped over.
+struct Aim {
+    call: usize,
+    statement: Span,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Goal {
     NextLine(Step),
     NextStatement(Step),
+    /// Inside the call that has this stop of the VM's, or else on the next line.
+    Call(usize),
     Caller,
     /// The first line of the user's code.
     Entry,
@@ -91,6 +101,7 @@ impl Stepper {
             hidden_steps: 0,
             is_departing: false,
             arguments: Vec::new(),
+            aim: None,
         }
     }
 
@@ -123,6 +134,15 @@ impl Stepper {
             return Some(Step::Into);
         };
         self.start = Some(spot(&here.stop.program, frame).await);
+        if let Goal::Call(call) = self.goal {
+            let site = here.stop.program.site(frame).await?;
+            self.aim = site
+                .syntax()
+                .await?
+                .statement_at(site.offset)
+                .map(|statement| Aim { call, statement }.into());
+            self.goal = Goal::NextLine(Step::Over);
+        }
         // Without a caller to show, the VM takes `Out` for `Into`.
         if self.goal == Goal::Caller && !self.has_visible_caller(here.stop, settings).await {
             return None;
@@ -141,6 +161,10 @@ impl Stepper {
     /// Whether this pause is on the starting line, in the same pass.
     pub async fn is_on_first_line(&self, here: &Here<'_>) -> bool {
         let (Goal::NextLine(_), Some(frame)) = (self.goal, here.frame) else { return false };
+        if let Some(aim) = &self.aim {
+            return self.starts_in(frame)
+                && usize::try_from(token(frame)).is_ok_and(|at| aim.statement.contains(&at));
+        }
         self.start.as_ref() == Some(&spot(&here.stop.program, frame).await)
             && !self.visited.contains(&token(frame))
     }
@@ -175,7 +199,7 @@ impl Stepper {
                 Goal::NextLine(step) | Goal::NextStatement(step) => {
                     step == Step::Into && self.hidden_steps < PATIENCE_IN_HIDDEN_CODE
                 }
-                Goal::Caller => false,
+                Goal::Caller | Goal::Call(_) => false,
             };
             return Move::Resume(Some(if follows { Step::Into } else { Step::Out }));
         }
@@ -212,10 +236,15 @@ impl Stepper {
 
     async fn onwards(&mut self, here: &Here<'_>, frame: &Frame) -> Step {
         self.visited.insert(token(frame));
+        if let Some(aim) = &self.aim {
+            let is_there = usize::try_from(token(frame)) == Ok(aim.call) && !here.is_at_suspension;
+            self.goal = Goal::NextLine(if is_there { Step::Into } else { Step::Over });
+            self.depth.take_if(|_| is_there);
+        }
         let step = match self.goal {
             Goal::NextLine(step) | Goal::NextStatement(step) => step,
             Goal::Caller => Step::Out,
-            Goal::Entry | Goal::Reentry => Step::Into,
+            Goal::Entry | Goal::Reentry | Goal::Call(_) => Step::Into,
         };
         let leaving = leaving_step(&here.stop.program, frame, here.is_at_suspension).await;
         if here.is_at_suspension && step != Step::Out && leaving != Some(Step::Out) {

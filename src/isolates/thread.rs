@@ -24,6 +24,16 @@ pub enum Command {
         by_line: bool,
         responder: Responder,
     },
+    /// Steps into the call that has this stop, or else to the next line.
+    StepInto {
+        call: usize,
+        responder: Option<Responder>,
+    },
+    /// Steps up to this many lines, and answers with how many it did.
+    Trace {
+        lines: usize,
+        done: oneshot::Sender<usize>,
+    },
     Pause,
     RestartFrame {
         stop: Rc<Stop>,

@@ -164,6 +164,7 @@ impl Threads {
         for view in thread.stop.take().iter().chain([&thread.while_running]) {
             view.ended.cancel();
         }
+        self.services.history.end(thread.id);
         self.services.inspector.drop_ended();
         self.services.breakpoints.forget_thread(thread.id);
         self.announce(ThreadEventReason::Exited, thread);

@@ -4,10 +4,13 @@ use std::rc::Rc;
 
 use super::Session;
 use super::dispatch::Dispatcher;
-use super::requests::{breakpoints, code, evaluation, lifecycle, service, stack, threads, values};
+use super::requests::{
+    breakpoints, code, evaluation, lifecycle, past, service, stack, threads, values,
+};
 use crate::dap::RawRequest;
 use crate::dap::dart::*;
 use crate::dap::requests::*;
+use crate::history::Travel;
 use crate::launch::Mode;
 use crate::vm::Step;
 
@@ -26,12 +29,17 @@ pub fn route(session: &Rc<Session>, request: RawRequest) {
         .in_order::<SetBreakpoints>(breakpoints::set_lines)
         .in_order::<SetFunctionBreakpoints>(breakpoints::set_functions)
         .in_order::<SetExceptionBreakpoints>(breakpoints::set_exception_filters)
+        .cancellable::<DataBreakpointInfo>(breakpoints::data_id)
+        .in_order::<SetDataBreakpoints>(breakpoints::set_data)
         .cancellable::<BreakpointLocations>(breakpoints::locations)
         .at_once::<Threads>(threads::list)
         .in_order::<Continue>(threads::resume)
         .in_order::<Next>(threads::step(Step::Over))
         .in_order::<StepIn>(threads::step(Step::Into))
         .in_order::<StepOut>(threads::step(Step::Out))
+        .cancellable::<StepInTargets>(threads::step_in_targets)
+        .in_order::<StepBack>(past::travel(Travel::Back))
+        .in_order::<ReverseContinue>(past::travel(Travel::BackToBreakpoint))
         .at_once::<Pause>(threads::pause)
         .in_order::<RestartFrame>(threads::restart_frame)
         .cancellable::<TerminateThreads>(threads::terminate)

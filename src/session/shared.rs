@@ -6,6 +6,7 @@ use std::rc::Rc;
 use crate::breakpoints::Breakpoints;
 use crate::config::{Config, Flags, LiveSettings};
 use crate::dap::Editor;
+use crate::history::History;
 use crate::latch::Latch;
 use crate::launch::compiler::Compiler;
 use crate::sources::Locator;
@@ -20,6 +21,7 @@ pub struct Shared {
     pub inspector: Rc<Inspector>,
     pub settings: LiveSettings,
     pub compiler: Rc<Compiler>,
+    pub history: Rc<History>,
     pub last_thread_id: Rc<Cell<u64>>,
     /// Set at `configurationDone`.
     pub configured: Latch,
@@ -33,6 +35,7 @@ impl Shared {
             breakpoints: Rc::new(Breakpoints::new(editor.clone(), locator.clone())),
             inspector: Rc::new(Inspector::new(settings.clone())),
             compiler: Rc::default(),
+            history: Rc::default(),
             last_thread_id: Rc::default(),
             configured: Latch::default(),
             editor,

@@ -5,6 +5,7 @@ pub mod debuggable;
 mod edits;
 mod extension_types;
 mod locator;
+mod locker;
 mod namespace;
 mod package_config;
 pub mod paths;

@@ -6,6 +6,7 @@ use std::rc::{Rc, Weak};
 
 use tokio::sync::OnceCell;
 
+use super::locker::Locker;
 use super::namespace::Namespace;
 use super::{Catalog, Locator, Position, ScriptText};
 use crate::error::{Result, error};
@@ -19,6 +20,7 @@ const MOST_RETIRED: usize = 32;
 pub struct Program {
     pub isolate: Isolate,
     pub locator: Rc<Locator>,
+    pub(super) locker: Locker,
     cache: Rc<CodeCache>,
 }
 
@@ -46,7 +48,7 @@ pub struct Opened;
 
 impl Program {
     pub fn new(isolate: Isolate, locator: Rc<Locator>, cache: Rc<CodeCache>) -> Program {
-        Program { isolate, locator, cache }
+        Program { isolate, locator, cache, locker: Locker::default() }
     }
 
     pub fn cache(&self) -> &Rc<CodeCache> {

@@ -40,6 +40,11 @@ impl Approach {
         }
     }
 
+    /// Whether it begins inside its target.
+    pub fn is_direct(&self) -> bool {
+        matches!(&self.anchors[..], [Anchor::Stop { stop, .. }] if *stop == self.first)
+    }
+
     pub fn leads_on_from(&self, offset: usize) -> bool {
         self.region.iter().any(|span| span.contains(&offset))
     }

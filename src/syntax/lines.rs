@@ -24,7 +24,11 @@ pub struct Plan {
 impl Source {
     /// The outermost function or variable that has code on this line.
     pub fn code_at(&self, line: u32) -> Option<Span> {
-        let path = self.around(self.first_token(line).or(Some(self.lines.span(line)?.start))?);
+        self.code_around(self.first_token(line).or(Some(self.lines.span(line)?.start))?)
+    }
+
+    pub fn code_around(&self, offset: usize) -> Option<Span> {
+        let path = self.around(offset);
         let holds_code = |&&node: &&Node| {
             is_function(node) || node.is(&["declaration", "top_level_variable_declaration"])
         };

@@ -4,6 +4,7 @@
 //! answer is `None`, and the caller falls back on the VM's word.
 
 mod approach;
+mod calls;
 mod flow;
 mod functions;
 pub mod lexical;
@@ -14,11 +15,14 @@ mod outline;
 mod snippet;
 mod suite;
 mod tree;
+mod writes;
 
 pub use approach::{Anchor, Approach};
+pub use calls::{Call, CallSort};
 pub use flow::Departure;
 pub use lexical::is_name_char;
 pub use lines::Plan;
 pub use names::{Binding, Local};
 pub use snippet::{Access, Snippet};
 pub use tree::{Source, Span};
+pub use writes::{Holder, Receiver, Write, may_write};

@@ -13,6 +13,15 @@ impl Source {
         all.filter(|node| node.is(&["uri"])).filter_map(|uri| self.plain_string(uri)).collect()
     }
 
+    pub fn has_prefix(&self, name: &str) -> bool {
+        let directives =
+            self.root().parts().into_iter().filter(|node| node.is(&["import_or_export"]));
+        let mut all = directives.flat_map(|directive| directive.within(|_| true));
+        // A part has the prefixes of its library.
+        all.any(|node| node.is(&["identifier"]) && self.spells(node, name))
+            || self.root().parts().iter().any(|node| node.kind().starts_with("part_of"))
+    }
+
     /// The value of a string literal that has no escapes and no interpolation.
     pub(super) fn plain_string(&self, literal: Node) -> Option<String> {
         let all = literal.within(|_| true);

@@ -39,7 +39,7 @@ enum Locals {
 pub async fn run(scope: &Scope, expression: &str, bound: &[(&str, &str)]) -> Result<Value> {
     let frame = match scope.place {
         Place::Frame(index) => scope.stop.frame(index).await?,
-        Place::Library(_) => Rc::default(),
+        Place::Library(_) | Place::Within(..) => Rc::default(),
     };
     let meanings = Meanings::at(&scope.stop.program, frame).await;
     let snippet = Snippet::parse(expression);
@@ -191,6 +191,7 @@ impl Evaluation<'_> {
         let library = self.scope.own_library().await?;
         let target = match (&self.scope.place, how) {
             (Place::Frame(index), Locals::InFrame | Locals::Retyped) => Target::Frame(*index),
+            (Place::Within(id, _), _) => Target::Object(id),
             _ => Target::Object(
                 this.map(|it| &it.value.id).or(class.map(|it| &it.id)).unwrap_or(&library.id),
             ),

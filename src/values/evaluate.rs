@@ -4,10 +4,8 @@ use std::rc::Rc;
 
 use super::fast_path::Interpreter;
 use super::node::{AccessPath, Node};
-
 use super::simple_expression;
 use crate::error::{Result, bail};
-
 use crate::stack::{Stop, locals};
 use crate::vm::{LibraryRef, Value};
 
@@ -27,6 +25,8 @@ pub struct Scope {
 pub enum Place {
     Frame(usize),
     Library(Rc<LibraryRef>),
+    /// Inside the object or the class that has this id.
+    Within(Rc<str>, Rc<LibraryRef>),
 }
 
 impl Scope {
@@ -36,6 +36,17 @@ impl Scope {
 
     pub fn library(stop: &Rc<Stop>, library: LibraryRef) -> Scope {
         Scope { stop: stop.clone(), place: Place::Library(library.into()), is_only_looking: false }
+    }
+
+    pub fn within(stop: &Rc<Stop>, id: &str, library: LibraryRef) -> Scope {
+        Scope { place: Place::Within(id.into(), library.into()), ..Scope::frame(stop, 0) }
+    }
+
+    pub fn frame_index(&self) -> Option<usize> {
+        match self.place {
+            Place::Frame(index) => Some(index),
+            _ => None,
+        }
     }
 
     pub fn only_looking(self) -> Scope {
@@ -55,7 +66,7 @@ impl Scope {
             Place::Frame(index) => {
                 self.stop.program.library_of(&*self.stop.frame(*index).await?).await
             }
-            Place::Library(library) => Ok((**library).clone()),
+            Place::Library(library) | Place::Within(_, library) => Ok((**library).clone()),
         }
     }
 

@@ -45,6 +45,12 @@ impl Inspector {
         Ok(self.handles.get(reference)?.stop().clone())
     }
 
+    /// The frame that a reference was reached from, and whether it is that frame's locals.
+    pub fn origin_of(&self, reference: u32) -> Option<(usize, bool)> {
+        let entry = self.entry(reference).ok()?;
+        Some((entry.view.scope.frame_index()?, matches!(entry.handle, Handle::Locals(_))))
+    }
+
     pub fn add_frame(&self, frame: FrameHandle) -> u32 {
         self.handles.add(&plain(&frame.scope), Handle::Frame(frame.into()))
     }
@@ -287,7 +293,7 @@ fn is_read_only(route: &Route) -> bool {
     }
 }
 
-pub(super) fn read_only() -> VariablePresentationHint {
+pub fn read_only() -> VariablePresentationHint {
     let attributes = Some(vec![VariablePresentationHintAttributes::ReadOnly]);
     VariablePresentationHint { attributes, kind: None, lazy: None, visibility: None }
 }
@@ -302,7 +308,7 @@ pub fn failure_text(error: &crate::error::Error) -> String {
     }
 }
 
-pub(super) fn text_row(name: String, value: String, variables_reference: u32) -> Variable {
+pub fn text_row(name: String, value: String, variables_reference: u32) -> Variable {
     Variable {
         name,
         value,

@@ -1,7 +1,7 @@
 -- Loads the plug-in against the few tables of nvim-dap that it fills. Run from the repository's root.
 vim.opt.rtp:append("editors/nvim")
 local dap = { adapters = {}, configurations = { dart = { { type = "dart" } } }, defaults = { ["dart-dap"] = {} } }
-dap.listeners = { after = { ["event_dart.toolEvent"] = {} }, on_config = {} }
+dap.listeners = { before = { event_output = {} }, after = { ["event_dart.toolEvent"] = {} }, on_config = {} }
 package.loaded.dap = dap
 
 require("dart-dap").setup()
@@ -20,6 +20,17 @@ local take_over = dap.listeners.on_config["dart-dap"]
 local test = take_over({ type = "dart_test", program = "a_test.dart", args = { "--no-pub" } })
 assert(test.type == "dart-dap" and test.test and test.flutter and test.printTestEvents and test.program == "a_test.dart")
 assert(take_over({ type = "dart" }).type == "dart-dap" and take_over({ type = "python" }).type == "python")
+
+local session = { config = test }
+local function passed_on(output)
+  local body = { category = "stdout", output = output }
+  dap.listeners.before.event_output["dart-dap"](session, body)
+  return body.output
+end
+local start, done = '{"type":"testStart","test":{"id":3}}\n', '{"type":"testDone","testID":3}\n'
+assert(passed_on(start) == "" and passed_on('{"type":"testStart","test":{"id":4}}\n') == "")
+assert(passed_on("hello\n") == "hello\n" and passed_on("{}\n") == "{}\n")
+assert(passed_on(done) == "\n" .. start .. done, "neotest gets a test's start and its result in one piece")
 
 local selected = { kind = "navigate", data = { fileUri = vim.uri_from_fname(vim.fs.abspath("examples/cart.dart")), line = 14 } }
 dap.listeners.after["event_dart.toolEvent"]["dart-dap"]({ config = { type = "dart-dap" } }, selected)

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use crate::breakpoints::{ExceptionFilters, Wanted, possible_positions};
-use crate::dap::requests::BreakpointList;
+use super::{evaluation, past};
+use crate::breakpoints::{ExceptionFilters, Status, Wanted, Watched, possible_positions};
+use crate::dap::requests::{BreakpointList, DataId};
 use crate::dap::{self, Responder};
 use crate::error::Result;
 use crate::session::Session;
@@ -27,6 +28,55 @@ pub fn set_functions(
     responder: Responder<BreakpointList>,
 ) {
     tell_once_placed(session, session.breakpoints.set_functions(arguments), responder);
+}
+
+/// What cannot be watched gets its reason, and no id.
+pub async fn data_id(
+    session: &Rc<Session>,
+    arguments: dap::DataBreakpointInfoArguments,
+) -> Result<DataId> {
+    let (reference, name) = (arguments.variables_reference.filter(|&it| it > 0), &arguments.name);
+    let watched = async {
+        past::require_present(session, reference.map(u64::from).or(arguments.frame_id))?;
+        let storage = match reference {
+            Some(reference) => session.inspector.storage(reference, name).await?,
+            None => evaluation::scope(session, arguments.frame_id, "").await?.storage(name).await?,
+        };
+        Watched::of(storage).await
+    };
+    let watched = watched.await;
+    Ok(DataId {
+        data_id: watched.as_ref().ok().map(Watched::id),
+        access_types: Vec::from_iter(
+            watched.is_ok().then_some(dap::DataBreakpointAccessType::Write),
+        ),
+        can_persist: watched.as_ref().is_ok_and(|it| it.object.is_none()),
+        description: watched.map_or_else(|error| error.to_string(), |it| it.label),
+    })
+}
+
+pub fn set_data(
+    session: &Rc<Session>,
+    arguments: dap::SetDataBreakpointsArguments,
+    responder: Responder<BreakpointList>,
+) {
+    let known: Vec<_> = session.breakpoints.all().iter().map(|wanted| wanted.id).collect();
+    let (outcomes, shared) = (session.breakpoints.set_data(arguments.breakpoints), session.clone());
+    let tell = move |outcome: Result<Rc<Wanted>>| match outcome {
+        Ok(wanted) => {
+            // Editors show a verified breakpoint's message only on a hover, if at all.
+            if let (Some(watched), Status::Watching { blind_spots, .. }, false) =
+                (wanted.watched(), wanted.status(), known.contains(&wanted.id))
+            {
+                shared.editor.say(format!("Watching {}. {blind_spots}", watched.label));
+            }
+            shared.breakpoints.tell(&wanted)
+        }
+        Err(error) => {
+            dap::Breakpoint { message: Some(error.to_string()), ..dap::Breakpoint::default() }
+        }
+    };
+    respond_once_placed(session, responder, move || outcomes.into_iter().map(tell).collect());
 }
 
 pub fn set_exception_filters(

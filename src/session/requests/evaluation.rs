@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::past;
 use super::values::edited;
 use crate::dap::requests::EvaluateArguments;
 use crate::error::{Error, Result, bail};
@@ -16,7 +17,7 @@ fn frame_scope(session: &Rc<Session>, frame_id: Option<u64>) -> Result<Option<Sc
 }
 
 /// Without a frame, the library that `context` names, or else the root library.
-async fn scope(session: &Rc<Session>, frame_id: Option<u64>, context: &str) -> Result<Scope> {
+pub async fn scope(session: &Rc<Session>, frame_id: Option<u64>, context: &str) -> Result<Scope> {
     let frame_id = frame_id.filter(|&id| id > 0);
     // nvim-dap goes on sending its last frame while the program runs. A hover is about a name in
     // the source, which may be a local's, so it gets no namesake from the library.
@@ -70,10 +71,11 @@ pub async fn evaluate(
     let EvaluateArguments { expression, frame_id, context, .. } = &arguments;
     // The Dart extension puts the open file in the place of `repl`.
     let is_typed = context == "repl" || context.starts_with("file:");
+    let past = past::shown(session, *frame_id);
     // Editors evaluate watches and hovers by themselves, so those must not run commands.
     if expression.trim_start().starts_with(':') && (is_typed || context.is_empty()) {
         let frame = frame_scope(session, *frame_id).ok().flatten();
-        let answer = console::run(session.clone(), frame, expression).await?;
+        let answer = console::run(session.clone(), frame, past.is_some(), expression).await?;
         let reference =
             answer.values.map_or(0, |(scope, values)| session.inspector.add_tree(&scope, values));
         return Ok(dap::EvaluateResponse {
@@ -81,6 +83,9 @@ pub async fn evaluate(
             variables_reference: reference,
             ..Default::default()
         });
+    }
+    if let Some(past) = past {
+        return past.evaluate(*frame_id, expression).map(evaluated);
     }
     let purpose = match context.as_str() {
         _ if is_typed => Purpose::Console,
@@ -90,7 +95,7 @@ pub async fn evaluate(
         _ => Purpose::View,
     };
     let scope = scope(session, *frame_id, context).await?;
-    let stop = scope.stop.clone();
+    let (stop, frame) = (scope.stop.clone(), scope.frame_index());
     if purpose == Purpose::Hover {
         check_hovered_place(session, &scope, &arguments).await?;
     }
@@ -106,7 +111,12 @@ pub async fn evaluate(
         session.run()?.context.output.flush().await;
     }
     match row {
-        Ok(row) => Ok(evaluated(row)),
+        Ok(row) => {
+            if let Some((moment, frame)) = session.history.moment_of(&stop).zip(frame) {
+                moment.note_evaluation(frame, expression, &row);
+            }
+            Ok(evaluated(row))
+        }
         // A watch has one line.
         Err(error @ Error::Vm(_)) if context == "watch" => {
             bail!("{}", error.to_string().lines().next().unwrap_or_default())
@@ -140,6 +150,7 @@ pub async fn set_expression(
     session: &Rc<Session>,
     arguments: dap::SetExpressionArguments,
 ) -> Result<dap::SetExpressionResponse> {
+    past::require_present(session, arguments.frame_id)?;
     let scope = scope(session, arguments.frame_id, "").await?;
     let stop = scope.stop.clone();
     let set = session.inspector.set_expression(
@@ -172,6 +183,8 @@ pub async fn completions(
                 .map(|(label, detail)| (label.to_owned(), dap::CompletionItemType::Keyword, detail))
                 .collect(),
         )
+    } else if past::shown(session, arguments.frame_id).is_some() {
+        ("", Vec::new())
     } else {
         let scope = scope(session, arguments.frame_id, "").await?;
         let (word, names) = scope.stop.during(crate::values::complete(&scope, &text)).await?;

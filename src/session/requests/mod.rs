@@ -4,6 +4,7 @@ pub mod breakpoints;
 pub mod code;
 pub mod evaluation;
 pub mod lifecycle;
+pub mod past;
 pub mod service;
 pub mod stack;
 pub mod threads;

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::dap::requests::ThreadArguments;
 use crate::dap::{self, StackFramePresentationHint};
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result, bail, error};
 use crate::session::Session;
 use crate::sources::debuggable::is_steppable;
 use crate::stack::{self, Row, Stop};
@@ -32,6 +32,12 @@ async fn frames(
         .levels
         .filter(|&levels| levels > 0)
         .map(|levels| start.saturating_add(levels as usize));
+    if let Some(past) = session.history.past(arguments.thread_id) {
+        let all = past.frames(&session.locator, session.editor.conventions());
+        let total_frames = Some(all.len() as u64);
+        let stack_frames = all.into_iter().take(end.unwrap_or(usize::MAX)).skip(start).collect();
+        return Ok(dap::StackTraceResponse { stack_frames, total_frames });
+    }
     stop.during(async {
         let stack = stop.stack(end.map(|end| end.saturating_add(1))).await?;
         let rows = stop.shown_rows(&stack);
@@ -163,6 +169,9 @@ pub async fn exception_info(
     arguments: ThreadArguments,
 ) -> Result<dap::ExceptionInfoResponse> {
     let stop = session.thread(arguments.thread_id)?.stopped()?;
+    if session.history.past(arguments.thread_id).is_some() {
+        bail!("An earlier stop is shown, and its exception was not recorded.");
+    }
     let is_on_all = session.breakpoints.exceptions.borrow().pauses_on_all();
     stop.during(async {
         let late = stop.late_failure.borrow().clone().map(|error| Node::kept(&stop, error, None));

@@ -2,11 +2,14 @@
 
 use std::rc::Rc;
 
+use super::past;
 use crate::dap::requests::{Nothing, ThreadArguments};
 use crate::dap::{self, Responder, SteppingGranularity};
 use crate::error::{Result, bail};
-use crate::isolates::{Command, Thread};
+use crate::history::Travel;
+use crate::isolates::{CallTarget, Command, Thread, call_targets};
 use crate::session::Session;
+use crate::syntax::CallSort;
 use crate::vm::{Step, rpc};
 
 pub fn list(session: &Rc<Session>, _: Nothing) -> Result<dap::ThreadsResponse> {
@@ -37,14 +40,49 @@ pub fn resume(
 pub fn step(step: Step) -> impl Fn(&Rc<Session>, ThreadArguments, Responder) {
     move |session, arguments, responder| {
         let by_line = matches!(arguments.granularity, None | Some(SteppingGranularity::Line));
+        if session.history.past(arguments.thread_id).is_some() {
+            return past::travel(Travel::Forward)(session, arguments, responder);
+        }
         let responder = responder.or_else(Ok(()));
         match addressed(session, &arguments) {
-            Ok(Some(thread)) => thread.send(Command::Step { step, by_line, responder }),
+            Ok(Some(thread)) => {
+                thread.send(match arguments.target_id.filter(|_| step == Step::Into) {
+                    Some(call) => Command::StepInto { call, responder: Some(responder) },
+                    None => Command::Step { step, by_line, responder },
+                })
+            }
             Ok(None) => {}
             Err(error) => return responder.send(Err(error)),
         }
         resume_others(session, &arguments, |_| false);
     }
+}
+
+pub async fn step_in_targets(
+    session: &Rc<Session>,
+    arguments: dap::StepInTargetsArguments,
+) -> Result<dap::StepInTargetsResponse> {
+    past::require_present(session, Some(arguments.frame_id))?;
+    let (frame, conventions) =
+        (session.inspector.frame(arguments.frame_id)?, session.editor.conventions());
+    if frame.index != Some(0) {
+        bail!("Only the top frame can step into a call. Select it, or step out to this one.");
+    }
+    let stop = &frame.scope.stop;
+    let calls = stop
+        .during(call_targets(stop))
+        .await?
+        .into_iter()
+        .filter(|it| it.call.sort != CallSort::Getter);
+    let targets = calls.map(|CallTarget { call, label, start, end }| dap::StepInTarget {
+        id: call.stop as u64,
+        label,
+        line: Some(conventions.line_out(start.line)),
+        column: Some(conventions.column_out(start.column)),
+        end_line: Some(conventions.line_out(end.line)),
+        end_column: Some(conventions.column_out(end.column)),
+    });
+    Ok(dap::StepInTargetsResponse { targets: targets.collect() })
 }
 
 /// Answers at once, since an isolate in a system call pauses only when that returns.
@@ -77,7 +115,9 @@ pub fn restart_frame(
     arguments: dap::RestartFrameArguments,
     responder: Responder,
 ) {
-    let target = session.inspector.frame(arguments.frame_id).and_then(|frame| {
+    let frame = past::require_present(session, Some(arguments.frame_id))
+        .and_then(|()| session.inspector.frame(arguments.frame_id));
+    let target = frame.and_then(|frame| {
         let thread = session.debuggee()?.threads.of_isolate(&frame.scope.stop.program.isolate.id);
         match thread.zip(frame.index.filter(|_| frame.can_restart)) {
             Some((thread, index)) => Ok((thread, frame.scope.stop, index)),

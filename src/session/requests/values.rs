@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
+use super::past;
 use crate::dap::requests::ReadMemoryArguments;
 use crate::error::{Result, error};
 use crate::session::Session;
@@ -14,6 +15,9 @@ pub async fn scopes(
     session: &Rc<Session>,
     arguments: dap::ScopesArguments,
 ) -> Result<dap::ScopesResponse> {
+    if let Some(past) = past::shown(session, Some(arguments.frame_id)) {
+        return Ok(dap::ScopesResponse { scopes: past.scopes(arguments.frame_id) });
+    }
     let frame = session.inspector.frame(arguments.frame_id)?;
     let mut scopes = frame.scope.stop.during(session.inspector.scopes(&frame)).await?;
     let variables_reference =
@@ -31,8 +35,22 @@ pub async fn variables(
     session: &Rc<Session>,
     arguments: dap::VariablesArguments,
 ) -> Result<dap::VariablesResponse> {
-    let stop = session.inspector.stop_of(arguments.variables_reference.into())?;
+    let reference = arguments.variables_reference;
+    if let Some(past) = past::shown(session, Some(reference.into())) {
+        return Ok(dap::VariablesResponse { variables: past.variables(reference)? });
+    }
+    let stop = session.inspector.stop_of(reference.into())?;
     let variables = stop.during(session.inspector.variables(&arguments)).await?;
+    let is_whole = arguments.start.unwrap_or(0) == 0
+        && arguments.count.unwrap_or(0) == 0
+        && arguments.filter != Some(dap::VariablesArgumentsFilter::Indexed);
+    match (session.history.moment_of(&stop), session.inspector.origin_of(reference)) {
+        (Some(moment), Some((frame, true))) if is_whole => moment.note_locals(frame, &variables),
+        (Some(moment), origin) => {
+            moment.note_rows(reference, origin.map(|(frame, _)| frame), &variables)
+        }
+        (None, _) => {}
+    }
     Ok(dap::VariablesResponse { variables })
 }
 
@@ -41,6 +59,7 @@ pub async fn set_variable(
     arguments: dap::SetVariableArguments,
 ) -> Result<dap::SetExpressionResponse> {
     let dap::SetVariableArguments { variables_reference, name, value, format } = arguments;
+    past::require_present(session, Some(variables_reference.into()))?;
     let stop = session.inspector.stop_of(variables_reference.into())?;
     let set = session.inspector.set_variable(variables_reference, &name, &value, format.into());
     stop.during(set).await.map(edited)
@@ -67,6 +86,7 @@ pub async fn read_memory(
         arguments.memory_reference.strip_prefix("data:").and_then(|number| number.parse().ok());
     let reference = reference
         .ok_or_else(|| error!("Only typed data, such as a Uint8List, has memory to read."))?;
+    past::require_present(session, Some(reference))?;
     let stop = session.inspector.stop_of(reference)?;
     let offset = arguments.offset.max(0).unsigned_abs();
     let count = arguments.count.saturating_sub(arguments.offset.min(0).unsigned_abs());

@@ -19,7 +19,7 @@ use crate::insight::Switches;
 use crate::latch::Latch;
 use crate::launch::{self, Context, DevTools, Launcher, Mode, Policy, Report};
 use crate::output::Output;
-use crate::panics;
+use crate::{history, panics};
 
 /// A VM closes its service before it exits, and a large heap takes time to free.
 const EXIT_AFTER_SOCKET: Duration = Duration::from_secs(5);
@@ -70,6 +70,7 @@ impl Run {
         let policy = launcher.policy(&config);
         locator.expect_suites(policy.runs_tests);
         shared.breakpoints.start_run();
+        shared.history.start_run(config.recorded_stops.unwrap_or(history::USUAL_STOPS));
         let output = Output::new(
             editor.clone(),
             locator.clone(),

@@ -77,6 +77,7 @@ impl Run {
             output: self.context.output.clone(),
             observer: insight.clone(),
             configured: shared.configured.clone(),
+            history: shared.history.clone(),
             policy: self.policy.clone(),
             control: self.context.control(),
             is_behind_dds: Cell::new(false),

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use tokio_tungstenite::tungstenite;
 
-use super::{Json, PATIENCE, json, text};
+use super::{Json, PATIENCE, json, list, text};
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Vm {
@@ -190,6 +190,13 @@ impl Running {
 
     pub fn client(&self) -> VmClient {
         VmClient::at(&format!("{}ws", self.uri.replacen("http", "ws", 1)))
+    }
+
+    /// As another client of the VM.
+    pub fn evaluate(&self, library: &str, expression: &str) -> Json {
+        let libraries = list(&self.call("getIsolate", json!({}))["libraries"]);
+        let target = &libraries.iter().find(|it| it["uri"] == library).unwrap()["id"];
+        self.call("evaluate", json!({ "targetId": target, "expression": expression }))["valueAsString"].take()
     }
 
     /// One RPC as another client of the VM, about the first isolate.

@@ -90,6 +90,7 @@ function M.setup(options)
   dap.listeners.on_config[TYPE] = options.take_over and function(configuration)
     return require("dart-dap.plugins").take_over(configuration, TYPE, options.defaults or {})
   end or nil
+  dap.listeners.before.event_output[TYPE] = options.take_over and require("dart-dap.plugins").join_test_events or nil
 
   local configurations = vim.tbl_filter(function(configuration)
     return configuration.type ~= TYPE

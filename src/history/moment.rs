@@ -1,0 +1,232 @@
+//! The record of one stop: its frames with their locals, and whatever else the editor was sent.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use futures_util::future::join_all;
+
+use crate::dap::Variable;
+use crate::dap::events::{StopReason, Stopped};
+use crate::error::Result;
+use crate::sources::Position;
+use crate::stack::{Stop, locals};
+use crate::values::{Format, Node, preview, type_name};
+
+const MOST_FRAMES: usize = 20;
+/// Of the values that were opened or evaluated at one stop.
+const MOST_BYTES: usize = 32 << 10;
+
+pub struct Moment {
+    pub(super) thread: u64,
+    pub(super) reason: StopReason,
+    pub frames: RefCell<Vec<Frame>>,
+    pub(super) has_more_frames: Cell<bool>,
+    /// With full previews, by the frame's place on the real stack.
+    locals: RefCell<BTreeMap<usize, Vec<Seen>>>,
+    /// By their reference.
+    opened: RefCell<BTreeMap<u32, Opened>>,
+    evaluated: RefCell<Vec<(usize, Seen)>>,
+    bytes: Cell<usize>,
+}
+
+/// The frame that rows were reached from, and the rows.
+type Opened = (Option<usize>, Vec<Seen>);
+
+pub struct Frame {
+    pub name: Box<str>,
+    pub place: Option<(Rc<str>, Position)>,
+    pub(super) is_gap: bool,
+    /// Its place on the real stack, if it was there.
+    pub index: Option<usize>,
+    /// With the previews that take no call.
+    locals: Vec<Seen>,
+}
+
+/// What the editor was sent of a value, less what only the present can serve.
+#[derive(Clone)]
+pub struct Seen {
+    pub(super) name: Box<str>,
+    pub text: Box<str>,
+    pub(super) type_name: Option<Box<str>>,
+    /// An expression that gave it, where that is not its name.
+    pub(super) path: Option<Box<str>>,
+    /// The reference under which its rows were asked for, if it had any.
+    pub(super) opens_as: u32,
+    pub(super) length: u32,
+}
+
+impl Seen {
+    fn of(row: &Variable) -> Seen {
+        Seen {
+            name: row.name.as_str().into(),
+            text: row.value.as_str().into(),
+            type_name: row.ty.as_deref().map(Into::into),
+            path: row.evaluate_name.as_deref().filter(|path| *path != row.name).map(Into::into),
+            opens_as: row.variables_reference,
+            length: row.indexed_variables.unwrap_or_default(),
+        }
+    }
+
+    fn size(&self) -> usize {
+        const PER_ALLOCATION: usize = 16;
+        let texts =
+            [Some(&self.name), Some(&self.text), self.type_name.as_ref(), self.path.as_ref()];
+        size_of::<Seen>()
+            + texts.iter().flatten().map(|text| text.len() + PER_ALLOCATION).sum::<usize>()
+    }
+}
+
+impl Moment {
+    pub(super) fn new(event: &Stopped) -> Moment {
+        Moment {
+            thread: event.thread_id,
+            reason: event.reason,
+            frames: RefCell::default(),
+            has_more_frames: Cell::default(),
+            locals: RefCell::default(),
+            opened: RefCell::default(),
+            evaluated: RefCell::default(),
+            bytes: Cell::default(),
+        }
+    }
+
+    pub(super) async fn note_frames(&self, stop: &Rc<Stop>) -> Result<()> {
+        let stack = stop.stack(Some(MOST_FRAMES)).await?;
+        let (rows, mut frames) = (stop.shown_rows(&stack), Vec::<Frame>::new());
+        for row in rows.iter().take(MOST_FRAMES) {
+            let shown = stop
+                .program
+                .shown(row.frame, stop.shown_at.get().filter(|_| row.index == Some(0)))
+                .await;
+            let place = row.frame.location.as_ref().zip(shown).map(|(at, shown)| {
+                let mut known =
+                    frames.iter().filter_map(|it| it.place.as_ref()).map(|(uri, _)| uri);
+                (
+                    known
+                        .find(|uri| ***uri == at.script.uri)
+                        .cloned()
+                        .unwrap_or_else(|| at.script.uri.as_str().into()),
+                    shown.position,
+                )
+            });
+            let locals = match row.index {
+                Some(index) => seen_locals(stop, index, row.frame, true).await,
+                None => Vec::new(),
+            };
+            frames.push(Frame {
+                name: row.name().into(),
+                place,
+                is_gap: row.is_gap(),
+                index: row.index,
+                locals,
+            });
+        }
+        self.has_more_frames.set(stack.truncated || rows.len() > MOST_FRAMES);
+        self.frames.replace(frames);
+        Ok(())
+    }
+
+    pub(super) async fn note_top_locals(&self, stop: &Rc<Stop>) -> Result<()> {
+        let top = self.frames.borrow().first().and_then(|frame| frame.index);
+        if let Some(index) = top.filter(|index| !self.locals.borrow().contains_key(index)) {
+            let seen = seen_locals(stop, index, &*stop.frame(index).await?, false).await;
+            self.locals.borrow_mut().insert(index, seen);
+        }
+        Ok(())
+    }
+
+    pub fn note_locals(&self, frame: usize, rows: &[Variable]) {
+        self.locals.borrow_mut().insert(frame, rows.iter().map(Seen::of).collect());
+    }
+
+    pub fn note_rows(&self, reference: u32, frame: Option<usize>, rows: &[Variable]) {
+        let mut opened = self.opened.borrow_mut();
+        let is_lazy = |row: &&Variable| {
+            row.presentation_hint.as_ref().is_some_and(|it| it.lazy == Some(true))
+        };
+        for seen in
+            rows.iter().filter(|row| !is_lazy(row)).map(Seen::of).take_while(|it| self.has_room(it))
+        {
+            let (_, known) = opened.entry(reference).or_insert((frame, Vec::new()));
+            match known.iter_mut().find(|it| it.name == seen.name) {
+                Some(older) => *older = seen,
+                None => known.push(seen),
+            }
+        }
+    }
+
+    pub fn note_evaluation(&self, frame: usize, expression: &str, row: &Variable) {
+        let seen = Seen { name: expression.trim().into(), path: None, ..Seen::of(row) };
+        if self.has_room(&seen) {
+            self.evaluated.borrow_mut().push((frame, seen));
+        }
+    }
+
+    fn has_room(&self, seen: &Seen) -> bool {
+        self.bytes.set(self.bytes.get() + seen.size());
+        self.bytes.get() <= MOST_BYTES
+    }
+
+    /// `frame` is a place on the real stack.
+    pub(super) fn locals(&self, frame: usize) -> Vec<Seen> {
+        let brief =
+            || Some(self.frames.borrow().iter().find(|it| it.index == Some(frame))?.locals.clone());
+        self.locals.borrow().get(&frame).cloned().or_else(brief).unwrap_or_default()
+    }
+
+    pub(super) fn rows(&self, reference: u32) -> Vec<Seen> {
+        self.opened.borrow().get(&reference).map(|(_, rows)| rows.clone()).unwrap_or_default()
+    }
+
+    /// What an expression gave in a frame, if that is on record.
+    pub fn find(&self, frame: usize, expression: &str) -> Option<Seen> {
+        let (expression, evaluated, opened) =
+            (expression.trim(), self.evaluated.borrow(), self.opened.borrow());
+        let is_it = |it: &&Seen| &**it.path.as_ref().unwrap_or(&it.name) == expression;
+        let results = evaluated.iter().rev().filter(|(own, _)| *own == frame).map(|(_, seen)| seen);
+        let rows =
+            opened.values().filter(|(own, _)| *own == Some(frame)).flat_map(|(_, rows)| rows);
+        // In a method, a field goes by its name alone too.
+        let field = format!("this.{expression}");
+        let mut reached = rows.filter(|it| {
+            it.path.as_deref().is_some_and(|path| path == expression || path == field)
+        });
+        self.locals(frame).iter().chain(results).find(is_it).or_else(|| reached.next()).cloned()
+    }
+
+    pub(super) fn size(&self) -> usize {
+        let (frames, locals) = (self.frames.borrow(), self.locals.borrow());
+        let all_locals = frames.iter().flat_map(|it| &it.locals).chain(locals.values().flatten());
+        let of_frames: usize =
+            frames.iter().map(|it| size_of::<Frame>() + it.name.len() + 64).sum();
+        size_of::<Moment>()
+            + of_frames
+            + all_locals.map(Seen::size).sum::<usize>()
+            + self.bytes.get().min(MOST_BYTES)
+    }
+}
+
+async fn seen_locals(
+    stop: &Rc<Stop>,
+    index: usize,
+    frame: &crate::vm::Frame,
+    is_brief: bool,
+) -> Vec<Seen> {
+    /// No rows were asked for under this.
+    const UNOPENED: u32 = u32::MAX;
+    let seen = locals(frame).into_iter().map(async |local| {
+        let value = &local.value;
+        Seen {
+            name: local.name.trim_start_matches('#').into(),
+            text: preview(&Node::local(stop, index, local), Format::default(), is_brief)
+                .await
+                .into(),
+            type_name: value.is_instance().then(|| type_name(value).into()),
+            path: None,
+            opens_as: if value.is_instance() && !value.is_scalar() { UNOPENED } else { 0 },
+            length: 0,
+        }
+    });
+    join_all(seen).await
+}

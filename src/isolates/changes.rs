@@ -1,0 +1,180 @@
+//! Telling whether a write has changed a watched value. It is read before each write that may
+//! concern it, and at each pause of the step across that write.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use super::controller::Controller;
+use crate::breakpoints::{Met, Verdict, Watched, judge};
+use crate::dap::events::{StopReason, Stopped};
+use crate::dap::{OutputEvent, OutputEventCategory};
+use crate::error::Result;
+use crate::stack::Stop;
+use crate::values::{Format, Node, preview};
+use crate::vm::{self, Kind, Value};
+
+#[derive(Default)]
+pub struct Changes {
+    /// By the id of the breakpoint.
+    under_way: HashMap<u64, Before>,
+    /// The latest id of each watched object, by its key.
+    ids: HashMap<String, String>,
+}
+
+struct Before {
+    write: Met,
+    value: Value,
+    text: String,
+}
+
+pub struct Change {
+    pub write: Met,
+    /// Says the old value and the new.
+    pub text: String,
+    pub verdict: Verdict,
+}
+
+impl Changes {
+    /// `writes` are those under way after this pause, the innermost last. `is_awaiting` says that
+    /// some other may have been left at an `await`.
+    pub async fn observe(
+        &mut self,
+        stop: &Rc<Stop>,
+        writes: Vec<Met>,
+        is_awaiting: bool,
+    ) -> Vec<Change> {
+        let mut changes = Vec::new();
+        for (id, before) in std::mem::take(&mut self.under_way) {
+            let Some(watched) = before.write.wanted.watched() else { continue };
+            let Ok(now) = self.read(stop, watched).await else { continue };
+            let mut text = before.text.clone();
+            if !is_same(&before.value, &now) {
+                text = shown(stop, &now).await;
+                let object = watched.object.as_ref().and_then(|it| self.ids.get(&it.key()));
+                if let Ok(scope) = watched.scope(stop, object.map(String::as_str)).await {
+                    changes.push(Change {
+                        text: format!("{} changed from {} to {text}", watched.label, before.text),
+                        verdict: judge(scope, vec![before.write.wanted.clone()]).await,
+                        write: before.write.clone(),
+                    });
+                }
+            }
+            if is_awaiting || writes.iter().any(|it| it.wanted.id == id) {
+                self.under_way.insert(id, Before { value: now, text, ..before });
+            }
+        }
+        self.expect(stop, writes).await;
+        changes
+    }
+
+    /// At the end of a stop, in which the user may have changed the value.
+    pub async fn begin_anew(&mut self, stop: &Rc<Stop>, writes: Vec<Met>) {
+        let earlier = self.under_way.drain().map(|(_, before)| before.write).collect();
+        self.expect(stop, [earlier, writes].concat()).await;
+    }
+
+    async fn expect(&mut self, stop: &Rc<Stop>, writes: Vec<Met>) {
+        for write in writes {
+            if let Some(before) = self.under_way.get_mut(&write.wanted.id) {
+                before.write = write;
+            } else if let Some(watched) = write.wanted.watched()
+                && let Ok(value) = self.read(stop, watched).await
+            {
+                let text = shown(stop, &value).await;
+                self.under_way.insert(write.wanted.id, Before { write, value, text });
+            }
+        }
+    }
+
+    pub fn retain(&mut self, is_wanted: impl Fn(&Met) -> bool) {
+        self.under_way.retain(|_, before| is_wanted(&before.write));
+    }
+
+    async fn read(&mut self, stop: &Stop, watched: &Watched) -> Result<Value> {
+        let program = &stop.program;
+        let Some(key) = watched.object.as_ref().map(|it| it.key()) else {
+            return watched.read_static(program).await;
+        };
+        let known = match self.ids.get(&key) {
+            Some(id) => program.isolate.object::<vm::Instance>(id).await.ok(),
+            None => None,
+        };
+        let instance = match known {
+            Some(instance) => instance,
+            None => program.isolate.object(&program.recall_weak(&key).await?.id).await?,
+        };
+        self.ids.insert(key, instance.id.clone());
+        watched.field_in(instance)
+    }
+}
+
+impl Controller {
+    /// Prints each change that counts, and gives the stop for those that want one.
+    pub(super) async fn report(&self, changes: Vec<Change>, stop: &Stop) -> Option<Stopped> {
+        let (services, mut stopped) = (self.services(), None::<Stopped>);
+        for Change { write, text, verdict } in changes {
+            if verdict.stopping.is_empty() && verdict.logs.is_empty() {
+                continue;
+            }
+            let line = saved_line(stop, &write);
+            let place = format!("{}:{line}", services.locator.display(&write.script));
+            services.output.flush().await;
+            verdict.complaints.iter().for_each(|complaint| services.editor.say(complaint));
+            services.editor.has_room().await;
+            services.editor.send(OutputEvent {
+                category: Some(OutputEventCategory::Console),
+                output: format!("{text} at {place}\n"),
+                source: Some(services.locator.source(&write.script)),
+                line: Some(services.editor.conventions().line_out(line)),
+                ..OutputEvent::default()
+            });
+            if !verdict.stopping.is_empty() {
+                let file = write.script.rsplit('/').next().unwrap_or_default();
+                let stopped = stopped.get_or_insert_with(|| Stopped {
+                    reason: StopReason::DataBreakpoint,
+                    description: Some(format!("{text} at {file}:{line}")),
+                    text: Some(format!("{text} at {place}")),
+                    ..Stopped::default()
+                });
+                stopped.hit_breakpoint_ids.push(write.wanted.id);
+            }
+        }
+        stopped
+    }
+}
+
+/// Leaves out the writes that are plainly to another object, which spares a step across each.
+pub async fn concerned(stop: &Rc<Stop>, anchored: Vec<Met>) -> Vec<Met> {
+    let mut kept = Vec::new();
+    for met in anchored {
+        match met.wanted.watched().zip(met.receiver.as_deref()) {
+            Some((watched, receiver)) if !watched.may_be(receiver, stop).await => {}
+            _ => kept.push(met),
+        }
+    }
+    kept
+}
+
+fn saved_line(stop: &Stop, write: &Met) -> u32 {
+    match (&write.text, write.start) {
+        (Some(text), Some(start)) => stop.program.in_file(text, start).position.line,
+        _ => 1,
+    }
+}
+
+async fn shown(stop: &Rc<Stop>, value: &Value) -> String {
+    preview(&Node::kept(stop, value.clone(), None), Format::default(), false).await
+}
+
+/// Equal numbers and strings are the same. Other objects are only if they are identical.
+fn is_same(old: &Value, new: &Value) -> bool {
+    let is_told_by_text = old.is_scalar() && !old.value_as_string_is_truncated;
+    let is_same_sort = if old.kind == Kind::PlainInstance {
+        old.class.name == new.class.name
+    } else {
+        old.kind == new.kind
+    };
+    is_same_sort
+        && old.value_as_string == new.value_as_string
+        && (is_told_by_text || old.identity_hash_code == new.identity_hash_code)
+}
