@@ -6,6 +6,7 @@ use crate::dap::{Incoming, framing};
 use crate::launch::environment;
 use crate::os::Os;
 use crate::sources::paths;
+use crate::syntax::Input;
 use crate::syntax::{Snippet, Source, lexical};
 use crate::values::{Format, quoted, simple_expression};
 use crate::vm::{Address, DartString, Event, parse_json};
@@ -123,6 +124,10 @@ fn dart(text: &str) {
         assert!(accesses.iter().all(|access| snippet.text_of(access).contains(&access.name)));
         assert_eq!(snippet.replacing([]).encode_utf16().count(), text.encode_utf16().count());
     }
+    assert!(lexical::callee(text).is_none() || text.contains('('));
+    if let Some(input) = Input::parse(text) {
+        assert!(input.declarations().iter().all(|it| input.body("kept").contains(&it.name)));
+    }
     let program = format!("f(a) async {{\n{text}\n}}");
     let source = Source::of_text(&program).unwrap();
     let stops: Vec<_> = (0..program.len().min(200)).step_by(3).collect();
@@ -131,7 +136,11 @@ fn dart(text: &str) {
         assert!(plan.is_none_or(|plan| plan.accepted.iter().all(|stop| stops.contains(stop))));
         source.resolve("a", offset);
         source.departure(offset, true);
+        assert!(source.calls_ahead(offset, &stops).iter().all(|call| stops.contains(&call.stop)));
     }
+    let writes = source.writes("a").unwrap_or_default();
+    assert!(writes.iter().all(|write| write.span.contains(&write.name_at)));
+    assert!(writes.is_empty() || crate::syntax::may_write(text, "a").is_some());
 }
 
 fn test_events(text: &str) {

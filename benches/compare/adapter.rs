@@ -134,6 +134,13 @@ impl Session {
         body["result"].as_str().unwrap().to_owned()
     }
 
+    pub fn command(&mut self, line: &str) {
+        self.request(
+            "evaluate",
+            json!({ "expression": line, "frameId": self.frame, "context": "repl" }),
+        );
+    }
+
     fn reference(&self, local: &str) -> Json {
         self.locals.iter().find(|it| it["name"] == local).unwrap()["variablesReference"].clone()
     }

@@ -124,6 +124,52 @@ pub fn against_itself(own: &[String], only: &str) {
         LARGE_ROUNDS,
         |side| large.five_isolates(&mut large.stopped(own), [None, Some("spread700")][side]),
     );
+    table.row("Setting a watch, and a launch with no cache: large program", LARGE_ROUNDS, |side| {
+        if side == 1 {
+            clear_cache();
+            return large.first_stop(own);
+        }
+        let mut session = large.stopped(own);
+        session.refresh();
+        timed(|| session.command(":watch order.balance"))
+    });
+
+    let mut sessions = [None, None];
+    table.row(
+        "A false condition, and a write to another object than the watched",
+        SLOW_ROUNDS,
+        |side| {
+            let session = sessions[side].get_or_insert_with(|| {
+                let mut session =
+                    Session::launch(own, &subject(), &["pay", "0"], &[subject_line("round")]);
+                session.stop();
+                session.refresh();
+                let never = json!({ "line": subject_line("write"), "condition": "i < 0" });
+                match side {
+                    0 => session
+                        .break_at(&subject(), json!([{ "line": subject_line("round") }, never])),
+                    _ => session.command(":watch mine.balance"),
+                }
+                session
+            });
+            timed(|| session.step("continue")) / 300
+        },
+    );
+    let mut sessions = [None, None];
+    table.row("A stop and its refresh, without recording and with it", 5 * ROUNDS, |side| {
+        let session = sessions[side].get_or_insert_with(|| {
+            let config = json!({ "args": ["loop", "10000"], "recordedStops": 1_000 * side });
+            let mut session =
+                Session::launch_with(own, &subject(), config, &[subject_line("loop")]);
+            session.stop();
+            session
+        });
+        timed(|| {
+            session.step("continue");
+            session.refresh();
+            session.evaluate("cells.length");
+        })
+    });
 }
 
 /// In megabytes.

@@ -28,8 +28,22 @@ void loop(int length) {
   print([sum, cells.length, numbers.length]);
 }
 
+class Account {
+  int balance = 0;
+}
+
+void pay(Account mine, Account other) {
+  for (;;) {
+    print(mine.balance); // @round
+    for (var i = 0; i < 300; i++) {
+      other.balance += i; // @write
+    }
+  }
+}
+
 Future<void> main(List<String> args) async {
   final size = int.parse(args[1]);
+  if (args[0] == 'pay') pay(Account(), Account());
   if (args[0] == 'loop') {
     loop(size);
     descend(depth);

@@ -1,7 +1,5 @@
 //! The exception filters, and their lists of types.
 
-use std::collections::HashSet;
-
 use super::thrown::{may_be_expected, reaches_users_code};
 use crate::dap::SetExceptionBreakpointsArguments;
 use crate::error::{Result, bail};
@@ -54,7 +52,7 @@ impl ExceptionFilters {
                 "all" => &mut filters.all,
                 "mycode" => &mut filters.my_code,
                 "testfailures" => &mut filters.test_failures,
-"unhandled" => &mut filters.unhandled,
+                "unhandled" => &mut filters.unhandled,
                 _ => bail!(
                     "There is no exception filter {id:?}. Use \"All\", \"MyCode\", \"TestFailures\" or \"Unhandled\"."
                 ),
@@ -114,7 +112,7 @@ impl ExceptionFilters {
             || (takes(self.my_code.as_ref(), program, exception).await
                 && reaches_users_code(
                     stop,
-                    &supertypes(program, exception).await.unwrap_or_default(),
+                    &program.supertypes(exception).await.unwrap_or_default(),
                 )
                 .await)
     }
@@ -143,7 +141,7 @@ async fn takes(list: Option<&TypeList>, program: &Program, exception: &Value) ->
     if *list == TypeList::default() {
         return true;
     }
-    let Ok(types) = supertypes(program, exception).await else { return true };
+    let Ok(types) = program.supertypes(exception).await else { return true };
     let names_any = |names: &[String]| names.iter().any(|name| types.contains(name));
     (list.included.is_empty() || names_any(&list.included)) && !names_any(&list.excluded)
 }
@@ -165,19 +163,4 @@ impl TypeList {
         }
         Ok(list)
     }
-}
-
-async fn supertypes(program: &Program, value: &Value) -> Result<HashSet<String>> {
-    let (mut names, mut seen) = (HashSet::new(), HashSet::new());
-    let mut unvisited = vec![value.class.id.clone()];
-    while let Some(id) = unvisited.pop() {
-        if seen.insert(id.clone()) {
-            let class = program.class(&id).await?;
-            names.insert(class.name.clone());
-            let interfaces = class.interfaces.iter().filter_map(|i| i.type_class.as_ref());
-            unvisited
-                .extend(class.superclass.iter().chain(interfaces).map(|class| class.id.clone()));
-        }
-    }
-    Ok(names)
 }

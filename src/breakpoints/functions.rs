@@ -108,5 +108,7 @@ pub(super) async fn entries_of(
         Anchor::Stop { .. } => false,
     };
     let all = library.functions.iter().chain(classes.iter().flat_map(|class| &class.functions));
-    Ok(all.filter(|function| !function.is_generated()).filter(is_meant).cloned().collect())
+    // The tear-off of an extension's method has that method's place.
+    let is_written = |it: &&FunctionRef| !it.is_generated() && !it.id.contains("%7Cget%23");
+    Ok(all.filter(is_written).filter(is_meant).cloned().collect())
 }

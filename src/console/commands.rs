@@ -5,7 +5,8 @@ use futures_util::future::LocalBoxFuture;
 use super::suggestion::nearest;
 use super::table::Table;
 use super::{
-    Answer, Call, control, flutter, http, io, performance, profile, results, steps, vm, watch,
+    Answer, Call, control, flutter, http, io, performance, profile, results, state, steps, vm,
+    watch,
 };
 use crate::error::{Result, bail};
 
@@ -43,6 +44,8 @@ const COMMANDS: &[Command] = commands! {
     "into" "[NAME]" "Step into one of this line's calls, or list them" NONE, ASKS_ISOLATES => steps::into,
     "trace" "LINES" "Step through this function by itself, to go back through it" NONE, ASKS_ISOLATES => steps::trace,
     "history" "NAME" "List a variable's values at the earlier stops" NONE, AT_ONCE => steps::history,
+    "vars" "[clear [NAME]]" "List the console's variables, or clear them" [&["clear"], &[]], ASKS_ISOLATES => state::vars,
+    "async" "" "List the ports, timers and microtasks that an isolate waits for" NONE, ASKS_ISOLATES => state::waits,
     "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF], AT_ONCE => control::set,
     "stdin" "TEXT" "Send a line to the program" NONE, AT_ONCE => control::stdin,
     "eof" "" "Close the program's stdin" NONE, AT_ONCE => control::eof,

@@ -9,6 +9,7 @@ mod io_scope;
 mod performance;
 mod profile;
 mod results;
+mod state;
 mod steps;
 mod suggestion;
 mod table;

@@ -10,7 +10,7 @@ use crate::insight::code::Optimization;
 use crate::insight::coverage::tally;
 use crate::insight::retainers::retaining_path;
 use crate::insight::{heap, units};
-use crate::values::{Children, Format, preview};
+use crate::values::{Children, Format, lasting, preview};
 use crate::vm::{Feature, Kind};
 
 pub async fn coverage(call: Call) -> Result<Answer> {
@@ -47,6 +47,7 @@ pub async fn coverage(call: Call) -> Result<Answer> {
 }
 
 pub async fn heap(call: Call) -> Result<Answer> {
+    forget_last_results(&call).await?;
     let (target, filter) = (call.host.target()?, call.argument().to_lowercase());
     let mut classes = target.insight.heap.take(&target.threads).await?;
     classes.retain(|class| {
@@ -82,6 +83,7 @@ pub async fn heap(call: Call) -> Result<Answer> {
 }
 
 pub async fn instances(call: Call) -> Result<Answer> {
+    forget_last_results(&call).await?;
     const MOST: usize = 100;
     let (class, scope) = (call.required_argument()?, call.scope().await?);
     let (nodes, total) = heap::instances(&scope.stop, class, MOST).await?;
@@ -108,6 +110,7 @@ pub async fn instances(call: Call) -> Result<Answer> {
 pub async fn retainers(call: Call) -> Result<Answer> {
     let scope = call.scope().await?;
     let node = scope.evaluate(call.required_argument()?).await?;
+    forget_last_results(&call).await?;
     let path = retaining_path(&node).await?;
     let object = preview(&node, Format::default(), false).await;
     let Some(root) = path.root else {
@@ -159,4 +162,12 @@ pub async fn function(call: Call) -> Result<Answer> {
         ]));
     }
     Ok(reports.join("\n\n").into())
+}
+
+/// `$_` would keep alive the very object that is asked about.
+async fn forget_last_results(call: &Call) -> Result<()> {
+    for thread in call.host.target()?.threads.ready() {
+        lasting::forget(&thread.program, |name| name == lasting::LAST_RESULT).await?;
+    }
+    Ok(())
 }

@@ -13,6 +13,7 @@ mod io_source;
 pub mod retainers;
 pub mod streams;
 pub mod units;
+pub mod waiting;
 
 use std::rc::Rc;
 

@@ -288,8 +288,15 @@ impl Controller {
         Ok(())
     }
 
-    pub async fn open_libraries(&self) -> Result<()> {
-        Ok(debuggable::prepare_step(&self.thread.program, self.services().settings.get()).await?)
+    /// Where a step out ends depends on the flags of all the libraries that it passes.
+    pub async fn open_libraries(&self, step: Option<Step>) -> Result<()> {
+        let (program, settings) = (&self.thread.program, self.services().settings.get());
+        Ok(debuggable::prepare_step(
+            program,
+            settings,
+            matches!(step, Some(Step::Out | Step::Rewind)),
+        )
+        .await?)
     }
 
     /// Continues, or begins a step.
@@ -305,8 +312,8 @@ impl Controller {
         let mut stepper = goal.map(|goal| Stepper::new(goal, may_pause_unseen));
         let mut step = None;
         if let Some(stepper) = stepper.as_mut().filter(|_| pause.kind != EventKind::PauseExit) {
-            self.open_libraries().await?;
             step = stepper.begin(&Here::at(stop, pause), self.services().settings.get()).await;
+            self.open_libraries(step).await?;
         }
         let (stop, pause) = (stop.clone(), pause.clone());
         let (stop, pause) = (&stop, &pause);
@@ -384,7 +391,7 @@ impl Controller {
         let program = &self.thread.program;
         self.services().history.complete(self.thread.id).await;
         let stepper = Stepper::reentering(program, &*stop.frame(index + 1).await?).await;
-        self.open_libraries().await?;
+        self.open_libraries(Some(Step::Rewind)).await?;
         let rewind = program
             .isolate
             .command(rpc::Resume { step: Some(Step::Rewind), frame_index: Some(index + 1) });

@@ -371,11 +371,13 @@ impl Controller {
         let next = match is_breakpoint {
             true if self.placed.ends_step(pause) => Move::Arrived,
             true => stepper.pass_breakpoint(&here, settings).await,
+            false if stepper.has_strayed(&here, settings).await => Move::Resume(Some(Step::Into)),
             false => stepper.advance(&here, settings).await,
         };
         match (next, stepper.goal()) {
             (Move::Resume(step), _) => {
                 if stepper.take_departure() {
+                    drop(self.open_libraries(step).await);
                     self.spread_net(stop, step).await;
                 }
                 Outcome::Resume(step)

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::async_calls::{arguments, leaving_step};
 use crate::config::Settings;
-use crate::sources::debuggable::is_steppable;
+use crate::sources::debuggable::{self, is_steppable};
 use crate::sources::{Origin, Program};
 use crate::stack::{self, Stop};
 use crate::syntax::Span;
@@ -167,6 +167,23 @@ impl Stepper {
         }
         self.start.as_ref() == Some(&spot(&here.stop.program, frame).await)
             && !self.visited.contains(&token(frame))
+    }
+
+    /// Whether the VM has stopped in a hidden library that was still open. It is closed now.
+    pub async fn has_strayed(&self, here: &Here<'_>, settings: Settings) -> bool {
+        let (program, is_forward) =
+            (&here.stop.program, matches!(self.goal, Goal::NextLine(_) | Goal::NextStatement(_)));
+        let Some(frame) = here.frame.filter(|_| is_forward && self.phase == Phase::Stepping) else {
+            return false;
+        };
+        let is_hidden = frame
+            .location
+            .as_ref()
+            .is_some_and(|at| self.is_hidden(program, &at.script.uri, settings));
+        match program.library_of(frame).await {
+            Ok(library) if is_hidden => debuggable::close(program, settings, &library).await,
+            _ => false,
+        }
     }
 
     /// After a pause of the VM's own step.

@@ -32,17 +32,36 @@ pub fn open(program: &Program, library: &LibraryRef) -> Option<Rc<Opened>> {
 }
 
 /// Opens and closes libraries as the settings say. That is a call for each, so it waits for a step.
-pub async fn prepare_step(program: &Program, settings: Settings) -> vm::Result<()> {
+/// Unless `is_thorough`, a great many are left open, for `close` to take as a step meets them.
+pub async fn prepare_step(
+    program: &Program,
+    settings: Settings,
+    is_thorough: bool,
+) -> vm::Result<()> {
+    const MANY: usize = 32;
     let (catalog, cache) = (program.catalog().await?, program.cache());
     cache.opened_libraries.borrow_mut().retain(|_, hold| hold.strong_count() > 0);
-    let calls = catalog.libraries.iter().filter_map(|library| {
-        let wanted = cache.opened_libraries.borrow().contains_key(&library.id)
-            || is_steppable(settings, program.locator.origin(&library.uri));
-        let flipped = cache.flipped_libraries.borrow().get(&library.id).copied();
-        (flipped.unwrap_or(by_default(library)) != wanted).then(|| flip(program, library, wanted))
-    });
-    join_all(calls).await;
+    let changes =
+        catalog.libraries.iter().filter_map(|it| Some((it, change(program, settings, it)?)));
+    let mut changes: Vec<_> = changes.collect();
+    if !is_thorough && changes.len() > MANY {
+        changes.retain(|(_, opens)| *opens);
+    }
+    join_all(changes.into_iter().map(|(library, opens)| flip(program, library, opens))).await;
     Ok(())
+}
+
+/// False if it is closed already, or is to stay open.
+pub async fn close(program: &Program, settings: Settings, library: &LibraryRef) -> bool {
+    change(program, settings, library) == Some(false) && flip(program, library, false).await.is_ok()
+}
+
+fn change(program: &Program, settings: Settings, library: &LibraryRef) -> Option<bool> {
+    let cache = program.cache();
+    let wanted = cache.opened_libraries.borrow().contains_key(&library.id)
+        || is_steppable(settings, program.locator.origin(&library.uri));
+    let flipped = cache.flipped_libraries.borrow().get(&library.id).copied();
+    Some(wanted).filter(|&wanted| flipped.unwrap_or(by_default(library)) != wanted)
 }
 
 /// Sends at once; the future only waits for the answers.

@@ -3,7 +3,8 @@
 //! They go in the root zone's map of values. That survives collections and reloads, keeps no
 //! isolate running, and shows to no program that lacks the key.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
 
 use super::Program;
 use crate::error::{Error, Result, error};
@@ -13,6 +14,10 @@ use crate::vm::{self, Target, Value};
 #[derive(Default)]
 pub struct Locker {
     is_used: Cell<bool>,
+    /// The console's variables, each with whether it is final. Their values are in the locker.
+    pub variables: RefCell<BTreeMap<String, bool>>,
+    /// The last result as a literal, if it has one and so needs no keeping.
+    pub last_literal: RefCell<Option<String>>,
 }
 
 /// Two adapters may share an isolate.

@@ -1,7 +1,7 @@
 //! An isolate's code, fetched once and forgotten at each reload.
 
 use std::cell::{Cell, RefCell};
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::{Rc, Weak};
 
 use tokio::sync::OnceCell;
@@ -12,7 +12,7 @@ use super::{Catalog, Locator, Position, ScriptText};
 use crate::error::{Result, error};
 use crate::syntax::Span;
 use crate::vm::{
-    self, Class, Feature, Frame, FunctionRef, Isolate, Library, LibraryRef, Location, rpc,
+    self, Class, Feature, Frame, FunctionRef, Isolate, Library, LibraryRef, Location, Value, rpc,
 };
 
 const MOST_RETIRED: usize = 32;
@@ -20,7 +20,7 @@ const MOST_RETIRED: usize = 32;
 pub struct Program {
     pub isolate: Isolate,
     pub locator: Rc<Locator>,
-    pub(super) locker: Locker,
+    pub locker: Locker,
     cache: Rc<CodeCache>,
 }
 
@@ -161,6 +161,23 @@ impl Program {
             chain.push(self.class(&parent.id).await?);
         }
         Ok(chain)
+    }
+
+    /// The names of the value's class, and of all that it extends, implements or mixes in.
+    pub async fn supertypes(&self, value: &Value) -> Result<HashSet<String>> {
+        let (mut names, mut seen) = (HashSet::new(), HashSet::new());
+        let mut unvisited = vec![value.class.id.clone()];
+        while let Some(id) = unvisited.pop() {
+            if seen.insert(id.clone()) {
+                let class = self.class(&id).await?;
+                names.insert(class.name.clone());
+                let interfaces = class.interfaces.iter().filter_map(|i| i.type_class.as_ref());
+                unvisited.extend(
+                    class.superclass.iter().chain(interfaces).map(|class| class.id.clone()),
+                );
+            }
+        }
+        Ok(names)
     }
 
     pub async fn root_library(&self) -> Result<LibraryRef> {

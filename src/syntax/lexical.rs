@@ -201,6 +201,18 @@ pub fn receiver(text: &str) -> Option<String> {
     Some(chain.replace("..", ".").replace("?.", "!.").replace("?[", "!["))
 }
 
+/// What is called, if `text` ends where one of its arguments begins.
+pub fn callee(text: &str) -> Option<String> {
+    let marks: Vec<_> = code(text).filter(|(_, c)| !c.is_whitespace()).collect();
+    marks.last().filter(|(_, c)| "(,".contains(*c))?;
+    let mut depth = 0;
+    let (open, mark) = marks.into_iter().rfind(|(_, c)| {
+        depth += i32::from(")]}".contains(*c)) - i32::from("([{".contains(*c));
+        depth < 0
+    })?;
+    receiver(&format!("{}.", &text[..open])).filter(|callee| mark == '(' && !callee.is_empty())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -93,6 +93,17 @@ impl Source {
         })
     }
 
+    /// The type that a local's declaration writes, or else that of the constructor which it calls.
+    pub fn written_type(&self, local: &Local) -> Option<String> {
+        let declarator = *self.around(local.declared_at).get(1)?;
+        let made = || {
+            let value =
+                declarator.field("value").filter(|it| it.is(&["constructor_invocation"]))?;
+            Some(value.span().start..value.child_of(&["type_arguments"])?.span().end)
+        };
+        Some(self.text(declarator.child_of(&["type"]).map(|it| it.span()).or_else(made)?))
+    }
+
     /// Whether a local's declaration shows it to have no extension type: it names `class`, or
     /// takes its type from a literal or from that class's constructor.
     pub fn is_evidently(&self, local: &Local, class: &str) -> bool {
@@ -151,7 +162,7 @@ fn declared_by<'t>(scope: Node<'t>, inner: Node<'t>) -> Vec<Node<'t>> {
 }
 
 /// The names that a declaration or a pattern brings in. Anything else has none.
-fn variables(node: Node<'_>) -> Vec<Node<'_>> {
+pub(super) fn variables(node: Node<'_>) -> Vec<Node<'_>> {
     let holds_names = |node: Node| {
         node.kind().ends_with("_pattern") || node.kind().ends_with("_variable_declaration")
     };

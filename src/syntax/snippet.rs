@@ -45,7 +45,9 @@ impl Snippet {
         let is_cascade_write = |node: Node| {
             node.is(&["cascade_section"]) && node.tokens().iter().any(|it| it.kind().ends_with('='))
         };
-        self.nodes().any(|node| node.is(&writes) || is_cascade_write(node))
+        self.nodes().any(|node| {
+            node.is(&writes) || is_cascade_write(node) || node.is(&["for_statement", "for_element"])
+        })
     }
 
     /// In the order in which they end, so that a receiver comes before its member.

@@ -9,6 +9,7 @@ use super::contents::{Shape, call_chain};
 use super::handles::{Branch, Children, Entry, Handle, Lazy, View};
 use super::inspector::{Inspector, failure_text, is_collection, read_only, text_row};
 use super::members::{self, field_node, is_visible};
+use super::native::Native;
 use super::node::{AccessPath, Node, Route, Slot};
 use crate::dap::{
     Variable, VariablePresentationHint, VariablePresentationHintKind, VariablesArguments,
@@ -87,7 +88,16 @@ impl Lister<'_> {
                 let ancestry = stop.program.ancestry(&node.value().class.id).await?;
                 self.statics(&static_fields(&ancestry)).await?
             }
-            Handle::Value(node) => self.members(node).await?,
+            Handle::Value(node) => match self.contents(node).await? {
+                Some(rows) => rows
+                    .into_iter()
+                    .chain([self.group("(raw)", Handle::Raw(node.clone()))])
+                    .collect(),
+                None => self.members(node, true).await?,
+            },
+            // A struct's getters read its memory.
+            Handle::Raw(node) => self.members(node, Native::of(node).await.is_none()).await?,
+            Handle::Foreign(node) => self.native(node, true).await?.unwrap_or_default(),
             Handle::Entry { key, value } => {
                 self.rows([("key".to_owned(), key.clone()), ("value".to_owned(), value.clone())])
                     .await
@@ -133,7 +143,7 @@ impl Lister<'_> {
         }
     }
 
-    async fn members(&self, node: &Rc<Node>) -> Result<Vec<Variable>> {
+    async fn members(&self, node: &Rc<Node>, has_getters: bool) -> Result<Vec<Variable>> {
         let value = node.value();
         if value.kind == Kind::StackTrace {
             let text = node.whole_text().await?.to_string();
@@ -174,9 +184,9 @@ impl Lister<'_> {
             rows.insert(0, self.computed(Lazy::Contents { of: node.clone(), shape }, false).await);
         }
 
-        if lists_getters {
+        if lists_getters && has_getters {
             rows.extend(self.getters(node).await?);
-        } else if value.kind != Kind::Record && !getters.is_empty() {
+        } else if has_getters && value.kind != Kind::Record && !getters.is_empty() {
             rows.push(self.group("(getters)", Handle::Getters(node.clone())));
         }
         if !static_fields(&ancestry).is_empty() {

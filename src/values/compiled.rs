@@ -4,13 +4,14 @@ use std::rc::Rc;
 
 use super::evaluate::{LOCALS_ARE_READ_ONLY, Place, Scope};
 use super::initializers::uninitialized;
+use super::lasting::{self, LOCKER};
 use super::meaning::Meanings;
 use super::node::{Node, type_name};
 use super::prelude::{Prelude, failure, reason_in};
 use super::simple_expression::EXCEPTION;
 use crate::error::{Error, Result, bail};
 use crate::stack::locals;
-use crate::syntax::{Access, Snippet, is_name_char};
+use crate::syntax::{Access, SHARED, Snippet, is_name_char};
 use crate::vm::{self, Feature, Kind, Target, Value, Variable};
 
 const BOUND_EXCEPTION: &str = "dartDapException";
@@ -37,6 +38,36 @@ enum Locals {
 }
 
 pub async fn run(scope: &Scope, expression: &str, bound: &[(&str, &str)]) -> Result<Value> {
+    let mut outcome = run_once(scope, expression, bound, true).await;
+    // This library may have no name for the type of a console variable.
+    if matches!(&outcome, Err(Error::Vm(vm::Error::Compile(text))) if text.contains(LOCKER)) {
+        outcome = run_once(scope, expression, bound, false).await;
+    }
+    outcome.map_err(|error| match error {
+        Error::Vm(vm::Error::Compile(text)) => vm::Error::Compile(without_wrapping(&text)).into(),
+        error => error,
+    })
+}
+
+/// The compiler quotes a line, and marks a place in it. One that is ours would only confuse.
+fn without_wrapping(message: &str) -> String {
+    let (mut kept, mut lines) = (Vec::new(), message.lines().peekable());
+    let is_mark = |line: &&str| line.trim_start().starts_with('^');
+    while let Some(line) = lines.next() {
+        let is_ours = line.contains("dartDap") || line.contains(SHARED);
+        if !is_ours || lines.next_if(is_mark).is_none() {
+            kept.push(line);
+        }
+    }
+    kept.join("\n")
+}
+
+async fn run_once(
+    scope: &Scope,
+    expression: &str,
+    bound: &[(&str, &str)],
+    is_typed: bool,
+) -> Result<Value> {
     let frame = match scope.place {
         Place::Frame(index) => scope.stop.frame(index).await?,
         Place::Library(_) | Place::Within(..) => Rc::default(),
@@ -55,7 +86,12 @@ pub async fn run(scope: &Scope, expression: &str, bound: &[(&str, &str)]) -> Res
             return Err(Error::NoValue(reason));
         }
     }
+    let (variables, locker) = lasting::used(scope, &meanings, &names, is_typed).await?;
     let mut changes = Vec::new();
+    for access in accesses.iter().filter(|access| access.receiver.is_none()) {
+        let variable = variables.iter().find(|it| !it.is_final && it.name == access.name);
+        changes.extend(variable.map(|it| (access, it.place.clone())));
+    }
     if let Some(snippet) = snippet.as_ref().filter(|_| scope.is_only_looking) {
         for access in uninitialized(scope, &meanings, snippet, &accesses).await {
             let reason = format!("`{}` is not initialized.", snippet.text_of(access));
@@ -66,6 +102,10 @@ pub async fn run(scope: &Scope, expression: &str, bound: &[(&str, &str)]) -> Res
     let prelude = meanings.prelude(&names).await;
     let bound = bound.iter().map(|&(name, id)| (name.to_owned(), id.to_owned())).collect();
     let mut evaluation = Evaluation { scope, meanings, names, prelude, bound };
+    evaluation.bound.extend(locker.map(|id| (LOCKER.to_owned(), id)));
+    for variable in variables.iter().filter(|it| it.is_final || snippet.is_none()) {
+        evaluation.prelude.borrow_variable(&variable.name, &variable.place);
+    }
     if let Some(exception) = Node::exception(&scope.stop).filter(|_| expression.contains(EXCEPTION))
     {
         // The VM refuses to bind a name that starts with `$`.

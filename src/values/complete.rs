@@ -1,12 +1,15 @@
 //! Completions for the console. They run no code, so a call's result has none.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::rc::Rc;
 
 use futures_util::future::join_all;
 
 use super::evaluate::{Place, Scope};
-use super::members::is_visible;
+use super::lasting;
+use super::members::{is_visible, plain_field};
+use super::node::Node;
+use super::signatures::{extension_members, named_parameters};
 use crate::dap::CompletionItemType as Sort;
 use crate::error::Result;
 use crate::stack::locals;
@@ -27,11 +30,21 @@ pub async fn complete<'a>(scope: &Scope, line: &'a str) -> Result<(&'a str, Name
     let word = &line[before.len()..];
     let library = scope.own_library().await?;
     let mut names = match lexical::receiver(before) {
-        Some(receiver) => members(scope, &library, &receiver).await?,
+        Some(receiver) => members(scope, &library, &receiver, word).await?,
         None => in_scope(scope, &library).await?,
     };
     let is_name = |name: &str| name.chars().all(is_name_char) && !COMPILERS_OWN.contains(&name);
     names.retain(|name, _| name.starts_with(word) && is_name(name));
+    let function = match lexical::callee(before) {
+        Some(callee) => called(scope, &library, &callee).await,
+        None => None,
+    };
+    if let Some(function) = function {
+        let named = named_parameters(&scope.stop.program, &function).await.unwrap_or_default();
+        let is_open =
+            |name: &String| name.starts_with(word) && !before.contains(&format!("{name}:"));
+        names.extend(named.into_iter().filter(is_open).map(|name| (name + ":", Sort::Keyword)));
+    }
     Ok((word, names))
 }
 
@@ -43,6 +56,16 @@ async fn in_scope(scope: &Scope, library: &LibraryRef) -> Result<Names> {
         names.extend(top_level(&imported).filter(|(name, _)| !name.starts_with('_')));
     }
     names.extend(top_level(&own));
+    names.extend(
+        scope
+            .stop
+            .program
+            .locker
+            .variables
+            .borrow()
+            .keys()
+            .map(|name| (name.clone(), Sort::Variable)),
+    );
     names.extend(KEYWORDS.map(|keyword| (keyword.to_owned(), Sort::Keyword)));
     if let Place::Frame(index) = scope.place {
         let frame = scope.stop.frame(index).await?;
@@ -60,25 +83,94 @@ async fn in_scope(scope: &Scope, library: &LibraryRef) -> Result<Names> {
     Ok(names)
 }
 
-async fn members(scope: &Scope, library: &LibraryRef, receiver: &str) -> Result<Names> {
+/// The function, method or constructor that a call's text names.
+async fn called(scope: &Scope, library: &LibraryRef, callee: &str) -> Option<FunctionRef> {
+    let (program, (receiver, name)) =
+        (&scope.stop.program, callee.rsplit_once('.').unwrap_or(("", callee)));
+    let own = program.library(&library.id).await.ok()?;
+    let unprefixed = [vec![own.clone()], imports(scope, &own, None).await].concat();
+    let prefixed = imports(scope, &own, Some(receiver)).await;
+    for library in if receiver.is_empty() { &unprefixed } else { &prefixed } {
+        if let Some(function) = library.functions.iter().find(|it| it.name == name) {
+            return Some(function.clone());
+        }
+    }
+    let mut classes = unprefixed.iter().chain(&prefixed).flat_map(|it| &it.classes);
+    if let Some(class) = classes.find(|it| {
+        it.name == if receiver.is_empty() || !prefixed.is_empty() { name } else { receiver }
+    }) {
+        return program
+            .class(&class.id)
+            .await
+            .ok()?
+            .functions
+            .iter()
+            .find(|it| it.name == callee || it.name == name)
+            .cloned();
+    }
+    let value =
+        value_of(scope, &own, if receiver.is_empty() { "this" } else { receiver }).await?.value();
+    let ancestry = program.ancestry(&value.class.id).await.ok()?;
+    match ancestry.iter().flat_map(|class| &class.functions).find(|it| it.name == name) {
+        Some(method) => Some(method.clone()),
+        None => {
+            let types = Vec::from_iter(program.supertypes(&value).await.ok()?);
+            extension_members(program, &unprefixed, &types, name)
+                .await
+                .into_iter()
+                .find(|(own, _)| own == name)
+                .map(|(_, it)| it)
+        }
+    }
+}
+
+/// As far as it can be had with no code run.
+async fn value_of(scope: &Scope, library: &Library, receiver: &str) -> Option<Rc<Node>> {
+    if let Some(node) = scope.read(receiver, false).await {
+        return Some(node);
+    }
+    let mut links = receiver.split('.').map(|link| link.trim_end_matches('!'));
+    let first = links.next()?;
+    let mut value = match scope.read(first, false).await {
+        Some(node) => Some(node.value()),
+        None if first == "this" => extension_receiver(scope).await,
+        None => global_value(scope, library, first).await,
+    };
+    if value.is_none() {
+        value = lasting::variables(&scope.stop)
+            .await
+            .ok()?
+            .into_iter()
+            .find(|(name, _)| name == first)
+            .map(|(_, it)| it.value());
+    }
+    for name in links {
+        let object = value.filter(|it| it.kind == Kind::PlainInstance && it.is_instance())?;
+        plain_field(&scope.stop.program.ancestry(&object.class.id).await.ok()?, name)?;
+        value = scope.stop.program.isolate.instance(&object, 0..1).await.ok()?.field(name).cloned();
+    }
+    Some(Node::kept(&scope.stop, value?, None))
+}
+
+async fn members(scope: &Scope, library: &LibraryRef, receiver: &str, word: &str) -> Result<Names> {
     let program = &scope.stop.program;
     let own = program.library(&library.id).await?;
-    let value = match scope.read(receiver, false).await {
-        Some(node) if node.value().kind == Kind::Record => {
-            let fields = node.fetch(0..1).await?.fields;
-            return Ok(fields.iter().map(|field| (field.name().to_owned(), Sort::Field)).collect());
-        }
-        Some(node) => Some(node.value()),
-        None if receiver == "this" => extension_receiver(scope).await,
-        None => global_value(scope, &own, receiver).await,
-    };
-    if let Some(value) = value.filter(|value| !value.class.id.is_empty()) {
-        return Ok(class_members(&program.ancestry(&value.class.id).await?, library, false));
+    let visible = [vec![own.clone()], imports(scope, &own, None).await].concat();
+    let node = value_of(scope, &own, receiver).await;
+    if let Some(record) = node.as_ref().filter(|node| node.value().kind == Kind::Record) {
+        let fields = record.fetch(0..1).await?.fields;
+        return Ok(fields.iter().map(|field| (field.name().to_owned(), Sort::Field)).collect());
+    }
+    if let Some(value) = node.map(|it| it.value()).filter(|value| !value.class.id.is_empty()) {
+        let types = Vec::from_iter(program.supertypes(&value).await?);
+        let extended = extension_members(program, &visible, &types, word).await;
+        let mut names: Names = extended.into_iter().map(|(name, _)| (name, Sort::Method)).collect();
+        names.extend(class_members(&program.ancestry(&value.class.id).await?, library, false));
+        return Ok(names);
     }
     let prefixed = imports(scope, &own, Some(receiver)).await;
     let mut names: Names =
         prefixed.iter().flat_map(|l| top_level(l)).filter(|(n, _)| !n.starts_with('_')).collect();
-    let visible = [vec![own.clone()], imports(scope, &own, None).await].concat();
     if let Some(class) =
         visible.iter().flat_map(|l| &l.classes).find(|class| class.name == receiver)
     {
@@ -117,7 +209,23 @@ async fn imports(scope: &Scope, library: &Library, prefix: Option<&str>) -> Vec<
     if let (None, Ok(catalog)) = (prefix, program.catalog().await) {
         ids.extend(catalog.library("dart:core").map(|core| core.id.clone()));
     }
-    join_all(ids.iter().map(|id| program.library(id))).await.into_iter().flatten().collect()
+    let (mut all, mut seen) = (Vec::new(), HashSet::new());
+    while !ids.is_empty() {
+        ids.retain(|id| seen.insert(id.clone()));
+        let level: Vec<_> = join_all(ids.iter().map(|id| program.library(id)))
+            .await
+            .into_iter()
+            .flatten()
+            .collect();
+        // The SDK exports a few names of its internal libraries, which have hundreds.
+        let exports = level
+            .iter()
+            .flat_map(|it| &it.dependencies)
+            .filter(|it| !it.is_import && !it.target.uri.starts_with("dart:_"));
+        ids = exports.filter(|it| it.shows.is_none()).map(|it| it.target.id.clone()).collect();
+        all.extend(level);
+    }
+    all
 }
 
 fn top_level(library: &Library) -> impl Iterator<Item = (String, Sort)> {

@@ -11,6 +11,8 @@ pub enum Shape {
     Queue,
     Set,
     Map,
+    /// The keys or the values of a map.
+    Iterable,
 }
 
 impl Shape {
@@ -22,17 +24,30 @@ impl Shape {
             "ListQueue" | "DoubleLinkedQueue" => Some(Shape::Queue),
             name if name == "SplayTreeSet" || name.ends_with("HashSet") => Some(Shape::Set),
             name if name == "SplayTreeMap" || name.ends_with("HashMap") => Some(Shape::Map),
+            name if is_view_of_map(name) => Some(Shape::Iterable),
             _ => None,
         }
+    }
+
+    /// Whether its class is only the SDK's means, and no choice of the user's that is worth a name.
+    pub fn is_anonymous(self, value: &Value) -> bool {
+        self == Shape::Iterable
+            || ["Custom", "Identity"].iter().any(|it| value.class.name.contains(it))
     }
 
     /// The name of the row that lists the contents, and the calls that make that list.
     pub fn listing(self) -> (&'static str, &'static [&'static str]) {
         match self {
-            Shape::Queue | Shape::Set => ("(elements)", &["toList"]),
+            Shape::Queue | Shape::Set | Shape::Iterable => ("(elements)", &["toList"]),
             Shape::Map => ("(entries)", &["get:entries", "toList"]),
         }
     }
+}
+
+/// Not those of `MapBase`, which call the map's own code.
+fn is_view_of_map(class: &str) -> bool {
+    ["_Compact", "_HashMap", "_SplayTree", "_ImmutableMap"].iter().any(|it| class.starts_with(it))
+        && class.ends_with("Iterable")
 }
 
 /// Applies each selector to the result of the one before.

@@ -127,7 +127,7 @@ async fn assign(entry: &Entry, name: &str, source: &str) -> Result<Rc<Node>> {
             }
             _ => return Err(unknown()),
         },
-        Handle::Value(node) | Handle::Elements(node, _) => {
+        Handle::Value(node) | Handle::Raw(node) | Handle::Elements(node, _) => {
             let value = node.value();
             if value.kind == Kind::Map {
                 let at = entry.shown_keys.borrow().get(name).copied().ok_or_else(unknown)?;

@@ -32,6 +32,10 @@ pub enum Handle {
         key: Rc<Node>,
         value: Rc<Node>,
     },
+    /// The fields of a value whose contents are shown in their place.
+    Raw(Rc<Node>),
+    /// Foreign memory, which only the user may decide to read.
+    Foreign(Rc<Node>),
     Getters(Rc<Node>),
     Statics(Rc<Node>),
     Lazy(Box<Lazy>),

@@ -4,8 +4,10 @@ use std::rc::Rc;
 
 use super::evaluate::Scope;
 use super::handles::{Branch, Children, EarlierFrame, Entry, FrameHandle, Handle, Handles, View};
+use super::input::{self, Outcome};
 use super::layout::Layout;
 use super::literal::{Format, quoted};
+use super::native::Native;
 use super::node::{Node, Route, Slot, type_name};
 use super::preview::preview;
 use super::typed_data;
@@ -133,7 +135,18 @@ impl Inspector {
             bail!("A hover changes nothing. Type this in the console.");
         }
         let is_only_looking = matches!(purpose, Purpose::Hover | Purpose::Watch);
-        let node = match (Scope { is_only_looking, ..scope.clone() }).evaluate(expression).await {
+        let outcome = match purpose {
+            Purpose::Console => {
+                match input::run(&scope, expression, self.settings.get().evaluation_timeout())
+                    .await?
+                {
+                    Outcome::Value(node) => Ok(node),
+                    Outcome::Words(words) => return Ok(text_row(String::new(), words, 0)),
+                }
+            }
+            _ => (Scope { is_only_looking, ..scope.clone() }).evaluate(expression).await,
+        };
+        let node = match outcome {
             // Editors show nothing for a hover that fails.
             Err(Error::NoValue(reason)) if purpose == Purpose::Hover => {
                 let text = format!("<{}>", reason.replace('`', "").trim_end_matches('.'));
@@ -165,12 +178,19 @@ impl Inspector {
     pub async fn read_memory(&self, reference: u64, offset: u64, count: u64) -> Result<Vec<u8>> {
         const MOST_BYTES: u64 = 16 << 20;
         let entry = self.handles.get(reference)?;
+        if let Handle::Value(node) = &entry.handle
+            && let Some(native) = Native::of(node).await
+        {
+            return native.memory(offset, count.min(MOST_BYTES)).await;
+        }
         let typed = match &entry.handle {
             Handle::Value(node) => Layout::of(&node.value()).map(|layout| (node, layout)),
             _ => None,
         };
         let Some((node, layout)) = typed else {
-            bail!("Only typed data, such as a Uint8List, has memory to read.")
+            bail!(
+                "Only typed data, such as a Uint8List, and dart:ffi's values have memory to read."
+            )
         };
         let (size, length) =
             (layout.element_size() as u64, typed_data::length(node, layout).await?);
@@ -213,8 +233,9 @@ impl Inspector {
                 .filter(|_| value.is_instance())
                 .map(|s| s.text.clone()),
             indexed_variables: length.map(|length| length.min(i32::MAX as u64) as u32),
-            memory_reference: (layout.is_some() && reference > 0)
-                .then(|| format!("data:{reference}")),
+            memory_reference: (reference > 0
+                && (layout.is_some() || Native::of(&node).await.is_some()))
+            .then(|| format!("data:{reference}")),
             value_location_reference: location
                 .map(|at| self.handles.add(view, Handle::Location(at.into())).into()),
             presentation_hint: is_read_only(&node.route).then(read_only),

@@ -60,6 +60,19 @@ impl Layout {
         }
     }
 
+    /// By the name of one of dart:ffi's number types.
+    pub fn of_native(element: &str) -> Option<Layout> {
+        let element = match element {
+            "Float" => "Float32",
+            "Double" => "Float64",
+            other => other,
+        };
+        LAYOUTS
+            .iter()
+            .map(|(_, layout)| *layout)
+            .find(|it| it.name.strip_suffix("List") == Some(element))
+    }
+
     pub fn element_size(self) -> usize {
         self.lane_size * self.lanes
     }

@@ -41,6 +41,11 @@ impl Prelude {
         self.redeclared.push(name.to_owned());
     }
 
+    /// A final variable of the console's. An assignment to it gets the compiler's own refusal.
+    pub fn borrow_variable(&mut self, name: &str, place: &str) {
+        self.declarations += &format!("final {name} = {place}; ");
+    }
+
     /// The VM would accept an assignment to a local, and then drop it. It also tells its compiler
     /// that an int is a `_Smi`, for which `i + 1` is only a `num`.
     pub fn make_final(&mut self, local: &Variable) {

@@ -8,8 +8,10 @@ use futures_util::future::{LocalBoxFuture, join_all, ready, try_join_all};
 use super::contents::{self, Shape, call_chain};
 use super::layout::Layout;
 use super::literal::{Format, quoted};
+use super::native::{Native, Parts};
 use super::node::{Node, Route, Slot, type_name};
 use super::typed_data;
+use super::wrappers::unwrapped;
 use crate::error::Result;
 use crate::vm::{Instance, Kind, Value, ValueType};
 
@@ -74,7 +76,10 @@ async fn is_atom(node: &Node) -> bool {
         return value.kind == Kind::Simd;
     }
     if value.class.is_from_sdk() {
-        return matches!(type_name(&value), "DateTime" | "Duration" | "Uri" | "BigInt" | "Symbol");
+        return matches!(
+            type_name(&value),
+            "DateTime" | "Duration" | "Uri" | "BigInt" | "Symbol" | "Pointer"
+        );
     }
     let ancestry = node.stop.program.ancestry(&value.class.id).await;
     ancestry.is_ok_and(|ancestry| ancestry.iter().any(|class| class.name == "_Enum"))
@@ -168,7 +173,23 @@ impl Previewer<'_> {
             return Ok(Some(format!("{}({})", type_name(&value), lanes.join(", "))));
         }
         if let Some(shape) = Shape::of(&value) {
-            return Ok(Some(format!("{}({})", type_name(&value), self.iterated(shape).await?)));
+            let contents = self.iterated(shape).await?;
+            return Ok(Some(if shape.is_anonymous(&value) {
+                contents
+            } else {
+                format!("{}({contents})", type_name(&value))
+            }));
+        }
+        if let Some(native) = Native::of(self.node).await {
+            return self.native(&native).await.map(Some);
+        }
+        if let Some(inner) = unwrapped(self.node).await {
+            let contents = at_depth(inner, self.format, self.depth).await;
+            return Ok(Some(if value.class.is_from_sdk() {
+                contents
+            } else {
+                format!("{}({contents})", type_name(&value))
+            }));
         }
         let has_contents = matches!(
             value.kind,
@@ -252,8 +273,37 @@ impl Previewer<'_> {
             column(&[]).await?
         };
         let length = self.node.invoke("get:length", &[]).await?.as_int().unwrap_or_default();
-        let (open, close) = if shape == Shape::Queue { ("[", "]") } else { ("{", "}") };
+        let (open, close) = match shape {
+            Shape::Queue => ("[", "]"),
+            Shape::Iterable => ("(", ")"),
+            Shape::Set | Shape::Map => ("{", "}"),
+        };
         Ok(self.collection(open, items, length.unsigned_abs(), close))
+    }
+
+    async fn native(&self, native: &Native) -> Result<String> {
+        let (name, address) = (native.type_name().await, native.address.unwrap_or_default());
+        if native.is_pointer() {
+            return Ok(format!("{name}({address:#x})"));
+        }
+        let items = match native.parts(self.level.items + 1, self.format, false).await? {
+            Parts::Numbers(numbers) => numbers,
+            Parts::Values(values) => {
+                let shown = values.into_iter().map(async |(label, node)| {
+                    let text = at_depth(node, self.format, self.depth + 1).await;
+                    if native.length().is_some() { text } else { format!("{label}: {text}") }
+                });
+                join_all(shown).await
+            }
+            Parts::Unreadable => return Ok(format!("{name}(unreadable at {address:#x})")),
+            Parts::Unsure => return Ok(format!("{name}(at {address:#x})")),
+        };
+        let total = items.len() as u64;
+        let items = items.into_iter().take(self.level.items as usize).collect();
+        Ok(match native.length() {
+            Some(length) => self.collection("[", items, length, "]"),
+            None => format!("{name}({})", self.join(items, total).0),
+        })
     }
 
     async fn fields(&self, name: &str, instance: &Instance) -> String {
@@ -314,9 +364,64 @@ impl Previewer<'_> {
                 inner("_stackTrace", self.depth + 1).await.map(|text| format!("StackTrace({text})"))
             }
             "Symbol" => instance.field("_name").map(|name| format!("#{}", name.text())),
-            // Views of views are rare, but nothing forbids a circle of them.
-            "UnmodifiableListView" => inner("_source", self.depth + 1).await,
-            "UnmodifiableMapView" => inner("_map", self.depth + 1).await,
+            "MapEntry" => inner("key", self.depth + 1)
+                .await
+                .zip(inner("value", self.depth + 1).await)
+                .map(|(key, value)| format!("MapEntry({key}: {value})")),
+            "AsyncCompleter" | "SyncCompleter" => inner("future", self.depth)
+                .await
+                .map(|future| future.replacen("Future", "Completer", 1)),
+            "File" | "Directory" | "Link" => {
+                inner("_path", self.depth).await.map(|path| format!("{name}({path})"))
+            }
+            "InternetAddress" => {
+                inner("address", self.depth).await.map(|address| format!("{name}({address})"))
+            }
+            "Stopwatch" => {
+                let elapsed =
+                    Node::kept(&self.node.stop, self.node.invoke("get:elapsed", &[]).await?, None);
+                let state = if instance.field("_stop").is_some_and(Value::is_null) {
+                    "running"
+                } else {
+                    "stopped"
+                };
+                Some(format!(
+                    "{name}({}, {state})",
+                    at_depth(elapsed, self.format, self.depth).await
+                ))
+            }
+            "Timer" => Some(match instance.field("_callback").is_none_or(Value::is_null) {
+                true => "Timer(over)".to_owned(),
+                false => {
+                    let repeats =
+                        instance.field("_repeating").is_some_and(|it| it.text() == "true");
+                    format!(
+                        "Timer({}{} ms)",
+                        if repeats { "every " } else { "" },
+                        int("_milliSeconds")
+                    )
+                }
+            }),
+            _ if name.ends_with("StreamController") => {
+                let is = async |getter| {
+                    self.node.invoke(getter, &[]).await.map(|it| it.text() == "true")
+                };
+                let state = match (is("get:isClosed").await?, is("get:hasListener").await?) {
+                    (true, _) => "closed",
+                    (_, false) => "no listener",
+                    _ if is("get:isPaused").await? => "paused",
+                    _ => "listened to",
+                };
+                Some(format!("StreamController({state})"))
+            }
+            "RegExpMatch" | "StringMatch" => {
+                let text = self.node.invoke("group", &[0]).await?;
+                Some(format!(
+                    "Match({} at {})",
+                    brief(&text, Format::default(), self.level),
+                    self.node.invoke("get:start", &[]).await?.text()
+                ))
+            }
             "StringBuffer" => {
                 let text = self.node.invoke("toString", &[]).await?;
                 Some(format!("{name}({})", brief(&text, Format::default(), self.level)))

@@ -51,7 +51,7 @@ impl Inspector {
             Handle::Statics(node) => {
                 (among(&static_fields(&program.ancestry(&node.value().class.id).await?)), None)
             }
-            Handle::Value(node) if !is_collection(&node.value()) => {
+            Handle::Value(node) | Handle::Raw(node) if !is_collection(&node.value()) => {
                 let (instance, ancestry) =
                     (node.fetch(0..1).await?, program.ancestry(&node.value().class.id).await?);
                 let is_it = |&index: &usize| {

@@ -18,6 +18,8 @@ mod faults;
 mod flow;
 mod flutter;
 mod full_sdk;
+mod input;
+mod insides;
 mod io;
 mod isolates;
 mod launch;

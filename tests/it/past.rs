@@ -104,7 +104,9 @@ fn the_record_is_bounded() {
     assert_has(debug.refusal("stepBack", json!({ "threadId": 1 })), "earliest stop");
 
     let locals: String = (0..200).map(|n| format!("final v{n} = 'x' * 120;")).collect();
-    let source = format!("void main() {{ {locals}\nfor (var i = 0; i < 99; i++) {{\nprint(i); // @loop\n}}\n}}");
+    let source = format!(
+        "void main() {{ {locals}\nfor (var i = 0; i < 99; i++) {{\nprint(i); // @loop\n}}\n}}"
+    );
     let mut debug = Debug::of_source(Vm::MAIN, &source, json!({})).until("loop");
     debug.eval(":trace 40");
     debug.stop();

@@ -84,8 +84,9 @@ pub async fn read_memory(
 ) -> Result<dap::ReadMemoryResponse> {
     let reference =
         arguments.memory_reference.strip_prefix("data:").and_then(|number| number.parse().ok());
-    let reference = reference
-        .ok_or_else(|| error!("Only typed data, such as a Uint8List, has memory to read."))?;
+    let reference = reference.ok_or_else(|| {
+        error!("Only typed data, such as a Uint8List, and dart:ffi's values have memory to read.")
+    })?;
     past::require_present(session, Some(reference))?;
     let stop = session.inspector.stop_of(reference)?;
     let offset = arguments.offset.max(0).unsigned_abs();

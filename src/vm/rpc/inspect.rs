@@ -22,7 +22,8 @@ pub enum Report {
 rpcs! {
     "getIsolate" GetIsolate {} -> IsolateInfo;
     "getStack" [ReadsStack] GetStack { limit: Option<usize> } -> Stack;
-    "getScripts" GetScripts {} -> ScriptList;
+    "getPorts" GetPorts {} -> PortList;
+ "getScripts" GetScripts {} -> ScriptList;
     "getClassList" GetClassList {} -> ClassList;
     "lookupResolvedPackageUris" LookupResolvedPackageUris<'a> { uris: &'a [&'a str] } -> UriList;
     "getSourceReport" GetSourceReport<'a> {
@@ -114,4 +115,17 @@ pub struct ClassList {
 #[derive(Deserialize)]
 pub struct UriList {
     pub uris: Vec<Option<String>>,
+}
+
+#[derive(Deserialize)]
+pub struct PortList {
+    pub ports: Vec<Port>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Port {
+    pub debug_name: String,
+    /// The stack that opened it.
+    pub allocation_location: Value,
 }

@@ -1,0 +1,155 @@
+//! The console's variables, which last from one stop to the next. Each is a list of one in the locker.
+
+use std::rc::Rc;
+
+use super::evaluate::Scope;
+use super::literal::quoted;
+use super::meaning::Meanings;
+use super::node::{AccessPath, Node, Slot};
+use crate::error::Result;
+use crate::sources::Program;
+use crate::stack::{Stop, locals};
+use crate::syntax::Binding;
+use crate::syntax::lexical::{string_literal, type_arguments};
+use crate::vm::Kind;
+
+pub const LAST_RESULT: &str = "$_";
+/// What the locker is bound as.
+pub const LOCKER: &str = "dartDapLocker";
+
+/// A variable that an expression uses.
+pub struct Used {
+    pub name: String,
+    pub is_final: bool,
+    /// An expression that reads it, and unless it is final can be assigned to.
+    pub place: String,
+}
+
+/// Those of `names` that mean a variable of the console's, and the id of the locker if they need it.
+pub async fn used(
+    scope: &Scope,
+    meanings: &Meanings,
+    names: &[String],
+    is_typed: bool,
+) -> Result<(Vec<Used>, Option<String>)> {
+    let (program, mut wanted) = (&scope.stop.program, Vec::new());
+    let known = program.locker.variables.borrow().clone();
+    for (name, is_final) in known.into_iter().filter(|(name, _)| names.contains(name)) {
+        if !is_the_programs(scope, meanings, &name).await {
+            wanted.push((name, is_final));
+        }
+    }
+    let literal = program.locker.last_literal.borrow().clone();
+    let last = literal.and_then(|place| {
+        let (name, _) = wanted.extract_if(.., |(name, _)| name == LAST_RESULT).next()?;
+        Some(Used { name, is_final: true, place })
+    });
+    let mut used = Vec::from_iter(last);
+    if wanted.is_empty() {
+        return Ok((used, None));
+    }
+    let (id, cells) = cells(&scope.stop).await?;
+    for (name, is_final) in wanted {
+        let Some((_, cell)) = cells.iter().find(|(own, _)| *own == name) else { continue };
+        // The VM's way to write a function's type is not Dart's.
+        let held = type_arguments(cell.runtime_type().await)
+            .pop()
+            .filter(|it| is_typed && !it.contains("=>"));
+        let place = format!(
+            "({LOCKER}[{}] as List<{}>)[0]",
+            string_literal(&name),
+            held.as_deref().unwrap_or("dynamic")
+        );
+        used.push(Used { name, is_final, place });
+    }
+    Ok((used, Some(id)))
+}
+
+async fn is_the_programs(scope: &Scope, meanings: &Meanings, name: &str) -> bool {
+    let (program, frame) = (&scope.stop.program, &meanings.frame);
+    if locals(frame).iter().any(|it| it.name == name)
+        || !matches!(meanings.binding(name).await, None | Some(Binding::Elsewhere))
+    {
+        return true;
+    }
+    let this = frame
+        .vars
+        .iter()
+        .find(|it| matches!(&*it.name, "this" | "#this") && it.value.is_instance());
+    if let Some(this) = this
+        && let Ok(ancestry) = program.ancestry(&this.value.class.id).await
+        && ancestry.iter().any(|it| {
+            it.fields.iter().any(|it| it.name == name)
+                || it.functions.iter().any(|it| it.name == name)
+        })
+    {
+        return true;
+    }
+    let Ok(library) = scope.own_library().await else { return false };
+    program.declared(&library, None, name).await.is_some()
+}
+
+async fn cells(stop: &Rc<Stop>) -> Result<(String, Vec<(String, Rc<Node>)>)> {
+    const MOST: u64 = 1_000;
+    let locker = Node::kept(stop, stop.program.with_locker("locker", &[]).await?, None);
+    let map = locker.fetch(0..MOST).await?;
+    let cell = |(at, entry): (u64, crate::vm::Association)| {
+        (entry.key.text(), locker.child(Slot::Entry(at), entry.value, None))
+    };
+    Ok((map.id, (0..).zip(map.associations).map(cell).collect()))
+}
+
+/// Each with its value, less the last result.
+pub async fn variables(stop: &Rc<Stop>) -> Result<Vec<(String, Rc<Node>)>> {
+    let mut names = stop.program.locker.variables.borrow().clone();
+    names.remove(LAST_RESULT);
+    let mut all = Vec::new();
+    let cells = if names.is_empty() { Vec::new() } else { cells(stop).await?.1 };
+    for (name, cell) in cells.into_iter().filter(|(name, _)| names.contains_key(name)) {
+        let value = cell.fetch(0..1).await?.elements.pop().unwrap_or_default();
+        all.push((name.clone(), cell.child(Slot::Element(0), value, AccessPath::exact(name))));
+    }
+    Ok(all)
+}
+
+/// Says how many there were.
+pub async fn forget(program: &Program, is_meant: impl Fn(&str) -> bool) -> Result<usize> {
+    let names: Vec<_> =
+        program.locker.variables.borrow().keys().filter(|name| is_meant(name)).cloned().collect();
+    program.locker.variables.borrow_mut().retain(|name, _| !is_meant(name));
+    let is_literal =
+        |name: &&String| *name == LAST_RESULT && program.locker.last_literal.take().is_some();
+    let kept: Vec<_> =
+        names.iter().filter(|name| !is_literal(name)).map(|name| string_literal(name)).collect();
+    if !kept.is_empty() {
+        program
+            .with_locker(
+                &format!("[{}].forEach((name) => locker.remove(name))", kept.join(", ")),
+                &[],
+            )
+            .await?;
+    }
+    Ok(names.len())
+}
+
+pub async fn remember_result(node: &Node) -> Result<()> {
+    let (program, value) = (&node.stop.program, node.value());
+    let literal = match value.kind {
+        _ if !value.is_instance() => return Ok(()),
+        Kind::Null => Some("(null as dynamic)".to_owned()),
+        Kind::Bool | Kind::Int => Some(format!("({})", value.text())),
+        Kind::Double => Some(format!("double.parse('{}')", value.text())),
+        Kind::String if !value.value_as_string_is_truncated => {
+            value.value_as_string.as_ref().map(|it| quoted(&it.0))
+        }
+        _ => None,
+    };
+    forget(program, |name| name == LAST_RESULT && literal.is_some()).await?;
+    if literal.is_none() {
+        let store = format!("locker[{}] = <dynamic>[object]", string_literal(LAST_RESULT));
+        program.with_locker(&store, &[("object", &node.live_id().await?)]).await?;
+    }
+    program.locker.last_literal.replace(literal);
+    program.locker.variables.borrow_mut().insert(LAST_RESULT.to_owned(), true);
+    Ok(())
+}

@@ -1,0 +1,311 @@
+//! dart:ffi's pointers, structs, unions and arrays.
+//!
+//! A read through a wild pointer would crash the program. So foreign memory is read only where the
+//! system lists it as readable, or, if it has no such list, where the user has asked for it.
+
+use std::rc::Rc;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+use super::evaluate::Scope;
+use super::layout::Layout;
+use super::literal::Format;
+use super::node::{AccessPath, Node, Route, Slot};
+use crate::error::{Result, error};
+use crate::stack::Stop;
+use crate::syntax::Binding;
+use crate::syntax::lexical::type_arguments;
+use crate::vm::{FunctionRef, Kind, Target, Value};
+
+const MAPS: &str = "/proc/self/maps";
+
+pub struct Native {
+    node: Rc<Node>,
+    sort: Sort,
+    /// A pointer or a typed list.
+    base: Rc<Node>,
+    offset: u64,
+    /// `None` for what lies on Dart's heap.
+    pub address: Option<u64>,
+}
+
+enum Sort {
+    Pointer,
+    Fields(Vec<FunctionRef>),
+    Array(u64),
+}
+
+pub enum Parts {
+    Values(Vec<(String, Rc<Node>)>),
+    Numbers(Vec<String>),
+    Unreadable,
+    /// Nobody knows whether it can be read.
+    Unsure,
+}
+
+fn is_pointer(value: &Value) -> bool {
+    value.class.name == "Pointer" && value.class.is_from_sdk()
+}
+
+impl Native {
+    pub async fn of(node: &Rc<Node>) -> Option<Native> {
+        let value =
+            Some(node.value()).filter(|it| it.is_instance() && it.kind == Kind::PlainInstance)?;
+        let (sort, base, offset) = if is_pointer(&value) {
+            (Sort::Pointer, node.clone(), 0)
+        } else {
+            let ancestry = node.stop.program.ancestry(&value.class.id).await.ok()?;
+            ancestry.iter().find(|it| {
+                it.library.uri == "dart:ffi" && matches!(&*it.name, "_Compound" | "Array")
+            })?;
+            let instance = node.fetch(0..1).await.ok()?;
+            let number = |name| instance.field(name).and_then(Value::as_int).map(i64::unsigned_abs);
+            let at = instance.fields.iter().position(|it| it.name() == "_typedDataBase")?;
+            // The compiler gives each of a struct's fields an offset, and no getter of the user's.
+            let all = &ancestry[0].functions;
+            let is_field = |it: &&FunctionRef| {
+                it.is_getter()
+                    && all.iter().any(|other| other.name == format!("{}#offsetOf", it.name))
+            };
+            let sort = number("_size").map_or_else(
+                || Sort::Fields(all.iter().filter(is_field).cloned().collect()),
+                Sort::Array,
+            );
+            (
+                sort,
+                node.child(Slot::Field(at, None), instance.fields[at].value.clone(), None),
+                number("_offsetInBytes").unwrap_or(0),
+            )
+        };
+        let address = match is_pointer(&base.value()) {
+            true => Some(
+                (base.invoke("get:address", &[]).await.ok()?.as_int()? as u64).wrapping_add(offset),
+            ),
+            false => None,
+        };
+        Some(Native { node: node.clone(), sort, base, offset, address })
+    }
+
+    pub fn is_pointer(&self) -> bool {
+        matches!(self.sort, Sort::Pointer)
+    }
+
+    pub fn length(&self) -> Option<u64> {
+        match self.sort {
+            Sort::Array(length) => Some(length),
+            _ => None,
+        }
+    }
+
+    /// The VM forgets what a pointer points to, so that comes from its declaration.
+    pub async fn type_name(&self) -> String {
+        match self.sort {
+            Sort::Pointer => self
+                .declared_type()
+                .await
+                .filter(|it| it.contains("Pointer<") && !it.contains("<Never>"))
+                .unwrap_or_else(|| "Pointer".to_owned()),
+            Sort::Array(_) => self.node.runtime_type().await.to_owned(),
+            Sort::Fields(_) => self.node.value().class.name.clone(),
+        }
+    }
+
+    async fn declared_type(&self) -> Option<String> {
+        match &self.node.route {
+            Route::Static(field) | Route::Child(_, Slot::Field(_, Some(field))) => {
+                Some(field.declared_type.name.clone())
+            }
+            Route::Local { frame, name } => {
+                let site =
+                    self.node.stop.program.site(&*self.node.stop.frame(*frame).await.ok()?).await?;
+                let source = site.syntax().await?;
+                let Binding::Local(local) = source.resolve(name, site.offset)? else { return None };
+                source.written_type(&local)
+            }
+            _ => self.node.access_path.as_ref()?.static_type.clone(),
+        }
+    }
+
+    /// Up to `count` fields or elements. `is_asked` says that the user has taken the risk.
+    pub async fn parts(&self, count: u64, format: Format, is_asked: bool) -> Result<Parts> {
+        let (stop, isolate) = (&self.node.stop, &self.node.stop.program.isolate);
+        let element = type_arguments(&self.type_name().await).pop().unwrap_or_default();
+        let layout = Layout::of_native(&element);
+        let size = match self.sort {
+            Sort::Pointer => return Ok(Parts::Values(Vec::new())),
+            Sort::Array(length) => {
+                length.min(count) * layout.map_or(1, |it| it.element_size() as u64)
+            }
+            Sort::Fields(_) => isolate
+                .invoke(&self.node.value().class.id, "get:#sizeOf", &[])
+                .await?
+                .as_int()
+                .unwrap_or(1)
+                .unsigned_abs(),
+        };
+        // An element of another type is a view, or a number of up to eight bytes.
+        let reach = if self.length().is_some() && layout.is_none() { size * 8 } else { size };
+        match self.readable(0, reach).await {
+            Some(readable) if readable < reach => return Ok(Parts::Unreadable),
+            None if !is_asked => return Ok(Parts::Unsure),
+            _ => {}
+        }
+        let mut values = Vec::new();
+        match (&self.sort, layout) {
+            (Sort::Fields(fields), _) => {
+                for field in fields.iter().take(count as usize) {
+                    let value = self
+                        .node
+                        .invoke(
+                            field.vm_name.as_deref().unwrap_or(&format!("get:{}", field.name)),
+                            &[],
+                        )
+                        .await?;
+                    let written = match is_pointer(&value) {
+                        true => isolate.object::<serde_json::Value>(&field.id).await?["signature"]
+                            ["returnType"]["name"]
+                            .as_str()
+                            .map(str::to_owned),
+                        false => None,
+                    };
+                    let receiver = self
+                        .node
+                        .access_path
+                        .as_ref()
+                        .map(|it| format!("{}.{}", it.text, field.name));
+                    let path = receiver.map(|text| AccessPath { text, static_type: written });
+                    values.push((
+                        field.name.clone(),
+                        Node::new(
+                            stop,
+                            Node::kept(stop, value.clone(), None).route.clone(),
+                            value,
+                            path,
+                        ),
+                    ));
+                }
+            }
+            (_, Some(layout)) => {
+                return Ok(Parts::Numbers(layout.show(&self.bytes(0, size).await?, format)));
+            }
+            (_, None) => {
+                let listing = format!(
+                    "List.generate({size}, (at) => (dartDapArray as Array<{element}>)[at])"
+                );
+                let library = Scope::innermost(stop).await?.own_library().await?;
+                let list = isolate
+                    .evaluate(
+                        Target::Object(&library.id),
+                        &listing,
+                        &[("dartDapArray", &self.node.live_id().await?)],
+                    )
+                    .await?;
+                let list = Node::kept(stop, list, None);
+                let elements = (0..).zip(list.fetch(0..size).await?.elements);
+                values.extend(
+                    elements.map(|(at, it)| {
+                        (format!("[{at}]"), list.child(Slot::Element(at), it, None))
+                    }),
+                );
+            }
+        }
+        Ok(Parts::Values(values))
+    }
+
+    /// For the editor's hex view, which the user has opened. It ends where readable memory does.
+    pub async fn memory(&self, offset: u64, count: u64) -> Result<Vec<u8>> {
+        match self.readable(offset, count).await.unwrap_or(count) {
+            0 => Ok(Vec::new()),
+            count => self.bytes(offset, count).await,
+        }
+    }
+
+    async fn bytes(&self, offset: u64, count: u64) -> Result<Vec<u8>> {
+        let (program, start) = (&self.node.stop.program, self.offset.wrapping_add(offset) as i64);
+        let library = program
+            .catalog()
+            .await?
+            .library("dart:ffi")
+            .cloned()
+            .ok_or_else(|| error!("The program has no dart:ffi."))?;
+        let copy = format!(
+            "Uint8List.fromList([for (var at = 0; at < {count}; at++) _loadUint8(base, {start} + at)])"
+        );
+        let list = program
+            .isolate
+            .evaluate(Target::Object(&library.id), &copy, &[("base", &self.base.live_id().await?)])
+            .await?;
+        let bytes = program.isolate.instance(&list, 0..count).await?.bytes.unwrap_or_default();
+        BASE64_STANDARD
+            .decode(bytes)
+            .map_err(|cause| error!("Cannot read the bytes that the VM sent: {cause}."))
+    }
+
+    /// How many of these bytes can be read, if that is known.
+    async fn readable(&self, offset: u64, count: u64) -> Option<u64> {
+        let Some(address) = self.address else {
+            let length = self
+                .base
+                .invoke("get:lengthInBytes", &[])
+                .await
+                .ok()
+                .and_then(|it| it.as_int())
+                .unwrap_or(0);
+            return Some(
+                length.unsigned_abs().saturating_sub(self.offset.saturating_add(offset)).min(count),
+            );
+        };
+        let (start, maps) = (address.wrapping_add(offset), memory_maps(&self.node.stop).await);
+        // No system maps its first page.
+        maps.map(|maps| readable_from(&maps, start).min(count)).or((start < 4096).then_some(0))
+    }
+}
+
+/// Linux and Android have them. While the program runs, they may be out of date at any moment.
+async fn memory_maps(stop: &Stop) -> Option<String> {
+    if let Some(known) = stop.known_preview(MAPS).or_else(|| (!stop.is_paused()).then(String::new))
+    {
+        return Some(known).filter(|maps| !maps.is_empty());
+    }
+    let (isolate, library) =
+        (&stop.program.isolate, stop.program.catalog().await.ok()?.library("dart:io")?.clone());
+    let read = isolate
+        .evaluate(
+            Target::Object(&library.id),
+            &format!("latin1.decode(_File('{MAPS}').readAsBytesSync())"),
+            &[],
+        )
+        .await;
+    let maps = match read {
+        Ok(text) => isolate.whole_text(&text).await.ok()?.to_string(),
+        Err(_) => String::new(),
+    };
+    stop.remember_preview(MAPS, &maps);
+    Some(maps).filter(|maps| !maps.is_empty())
+}
+
+/// A shared file or the kernel's own page can fault though it is listed as readable.
+fn readable_from(maps: &str, start: u64) -> u64 {
+    let region = |line: &str| {
+        let (range, rest) = line.split_once(' ')?;
+        let (from, to) = range.split_once('-')?;
+        let is_safe = rest.starts_with('r') && rest.get(3..4) == Some("p") && !rest.contains("[v");
+        is_safe.then_some(u64::from_str_radix(from, 16).ok()?..u64::from_str_radix(to, 16).ok()?)
+    };
+    maps.lines()
+        .filter_map(region)
+        .fold(start, |end, region| if region.contains(&end) { region.end } else { end })
+        - start
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn readable_memory_runs_through_neighbours_and_ends_at_a_gap_or_a_guard() {
+        let maps = "1000-2000 rw-p 0\n2000-3000 r--p 0\n3000-4000 ---p 0\n5000-6000 rw-s 0 /file\n7000-8000 r--p 0 [vvar]";
+        assert_eq!(
+            [0x10, 0x1800, 0x3000, 0x5000, 0x7000].map(|at| super::readable_from(maps, at)),
+            [0, 0x1800, 0, 0, 0]
+        );
+    }
+}

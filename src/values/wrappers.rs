@@ -1,0 +1,81 @@
+//! Collections that only pass each question on to another.
+
+use std::rc::Rc;
+
+use super::contents::Shape;
+use super::inspector::is_collection;
+use super::members::plain_field;
+use super::node::{Node, Slot};
+use crate::sources::Program;
+use crate::vm::{Class, Kind};
+
+/// The SDK's, each with its field.
+const WRAPPERS: [(&str, &str); 8] = [
+    ("CastList", "_source"),
+    ("CastMap", "_source"),
+    ("CastSet", "_source"),
+    ("CastQueue", "_source"),
+    ("_EfficientLengthCastIterable", "_source"),
+    ("UnmodifiableListView", "_source"),
+    ("UnmodifiableSetView", "_source"),
+    ("MapView", "_map"),
+];
+
+/// The collection at the bottom, if `node` is a wrapper and that one can be shown.
+pub async fn unwrapped(node: &Rc<Node>) -> Option<Rc<Node>> {
+    // Nothing forbids a circle of them.
+    const DEEPEST: usize = 8;
+    let mut node = node.clone();
+    for _ in 0..DEEPEST {
+        let value =
+            Some(node.value()).filter(|it| it.kind == Kind::PlainInstance && it.is_instance())?;
+        let program = &node.stop.program;
+        let field = wrapped_field(program, &program.ancestry(&value.class.id).await.ok()?).await?;
+        let mut fields = node.fetch(0..1).await.ok()?.fields;
+        let at = fields.iter().rposition(|it| it.name() == field)?;
+        // The wrapper has the same elements, so the way to them is the same.
+        let path = node
+            .access_path
+            .clone()
+            .map(|path| super::node::AccessPath { static_type: Some(String::new()), ..path });
+        node = node.child(Slot::Field(at, None), fields.swap_remove(at).value, path);
+        if is_collection(&node.value()) || Shape::of(&node.value()).is_some() {
+            return Some(node);
+        }
+    }
+    None
+}
+
+async fn wrapped_field(program: &Program, ancestry: &[Rc<Class>]) -> Option<String> {
+    let is_sdks = |class: &Class| class.library.uri.starts_with("dart:");
+    let declaring = |name: &str| {
+        ancestry.iter().find_map(|class| {
+            Some((class, class.functions.iter().find(|it| it.name == name && !it.is_abstract)?))
+        })
+    };
+    let known = ancestry
+        .iter()
+        .filter(|it| is_sdks(it))
+        .find_map(|class| WRAPPERS.iter().find(|(name, _)| *name == class.name));
+    if let Some((_, field)) = known {
+        let is_as_shipped = ["[]", "length", "keys", "iterator"]
+            .iter()
+            .all(|it| declaring(it).is_none_or(|(class, _)| is_sdks(class)));
+        return is_as_shipped.then(|| field.to_string());
+    }
+    let is = |names: [&str; 2]| {
+        ancestry.iter().any(|class| class.name.split('&').any(|part| names.contains(&part)))
+    };
+    let extent = if is(["ListMixin", "ListBase"]) {
+        "length"
+    } else {
+        is(["MapMixin", "MapBase"]).then_some("keys")?
+    };
+    let forwarded = async |member: &str| {
+        let at = declaring(member).filter(|(class, _)| !is_sdks(class))?.1.location.as_ref()?;
+        let text = program.script(&at.script.id).await.ok()?;
+        text.syntax().await?.forwarded_to(at.token_pos.try_into().ok()?, member)
+    };
+    let field = forwarded("[]").await?;
+    (forwarded(extent).await? == field && plain_field(ancestry, &field).is_some()).then_some(field)
+}

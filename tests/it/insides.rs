@@ -1,0 +1,68 @@
+//! Values that show their contents, and not their wrapping.
+
+use crate::support::*;
+
+on_oldest_and_newest_vm! {
+    fn views_and_forwarding_collections_show_what_they_hold_and_run_no_code(vm) {
+        let mut debug = Debug::stopped_on(vm, "wrappers.dart", "stop");
+        let locals = debug.rows(&["Locals"]);
+        let both = r#"{"a": 1, "b": 2}"#;
+        for (name, preview, rows) in [
+            ("cast", "[1, 2]", &["[0]", "[1]"][..]),
+            ("castMap", both, &["\"a\"", "\"b\""]),
+            ("keys", r#"("a", "b")"#, &["[0]", "[1]"]),
+            ("values", "(1, 2)", &["[0]", "[1]"]),
+            ("custom", both, &["\"a\"", "\"b\""]),
+            ("frozen", both, &["\"a\"", "\"b\""]),
+            ("frozenSet", "{3}", &["[0]"]),
+            ("row", "Row([1, 2])", &["[0]", "[1]"]),
+            ("table", r#"Table({"a": 1})"#, &["\"a\""]),
+        ] {
+            assert_eq!(locals.named(name)["value"], preview);
+            assert_eq!(debug.open(&locals.named(name)).column("name"), [rows, &["(raw)"]].concat(), "{name}");
+        }
+        assert_eq!(debug.row(&["Locals", "row", "(raw)", "_cells"])["value"], "[1, 2]");
+        assert_eq!(
+            ["doubled", "entry", "file", "completer", "match", "timer", "watch"].map(|it| text(&locals.named(it)["value"])),
+            ["Doubled(_cells: [1, 2])", r#"MapEntry("a": 1)"#, r#"File("a.txt")"#, "Completer(pending)", r#"Match("bb" at 1)"#, "Timer(5000 ms)", "Stopwatch(0:00:00.000000, stopped)"]
+        );
+        assert_eq!(locals.named("events")["value"], "StreamController(no listener)");
+ assert_eq!(debug.eval("ran"), "0");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn foreign_memory_is_shown_and_a_wild_pointer_harms_nothing() {
+    let mut debug =
+        Debug::launch("native.dart", json!({ "evaluateGettersInDebugViews": true })).until("stop");
+    let locals = debug.rows(&["Locals"]);
+    assert_has(text(&locals.named("pointer")["value"]), "Pointer<Shape>(0x");
+    assert_eq!(
+        ["onHeap", "wild", "lost"].map(|name| text(&locals.named(name)["value"])),
+        ["Point(x: 0, y: 1.5)", "Pointer<Point>(0x10)", "Point(unreadable at 0x10)"]
+    );
+    assert_eq!(
+        debug.open(&locals.named("shape")).column("value"),
+        [
+            "Point(x: 7, y: 0.0)",
+            "[0, -2, 0]",
+            "[Point(x: 0, y: 0.0), Point(x: 5, y: 0.0)]",
+            "Either(low: 2, both: 258)",
+            "Pointer<Point>(0x0)",
+            ""
+        ]
+    );
+    debug.rows(&["Locals", "lost", "(raw)"]);
+    for (name, offset, data) in [
+        ("pointer", 0, "BwAAAA=="),
+        ("shape", 18, "/v8AAA=="),
+        ("onHeap", 14, "+D8="),
+        ("wild", 0, ""),
+    ] {
+        let arguments = json!({ "memoryReference": locals.named(name)["memoryReference"], "offset": offset, "count": 4 });
+        assert_eq!(debug.request("readMemory", arguments)["data"], data, "{name}");
+    }
+    debug.go();
+    assert_eq!(debug.finish(), 0);
+}
