@@ -67,7 +67,10 @@ pub fn against_peer(own: &[String], peer: &[String], only: &str) {
             session.refresh();
             session
         });
+        // The peer's object ids expire within a long stop.
         start += 47;
+        session.step("continue");
+        session.refresh();
         timed(|| session.page("cells", start))
     });
     drop(sessions);

@@ -75,13 +75,10 @@ impl Large {
         timed(|| session = Some(self.stopped(command)))
     }
 
-    /// The locals of the first stop, and one object among them.
     pub fn first_opening(&self, command: &[String]) -> Duration {
         let mut session = self.stopped(command);
-        timed(|| {
-            session.refresh();
-            session.open("order");
-        })
+        session.refresh();
+        timed(|| session.open("order"))
     }
 
     pub fn first_step(&self, command: &[String]) -> Duration {

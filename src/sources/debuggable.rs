@@ -41,6 +41,11 @@ pub async fn prepare_step(
     const MANY: usize = 32;
     let (catalog, cache) = (program.catalog().await?, program.cache());
     cache.opened_libraries.borrow_mut().retain(|_, hold| hold.strong_count() > 0);
+    let may_open =
+        settings.debug_sdk || cache.flipped_libraries.borrow().values().any(|is_open| !is_open);
+    if !is_thorough && !may_open && catalog.libraries.len() > 4 * MANY {
+        return Ok(());
+    }
     let changes =
         catalog.libraries.iter().filter_map(|it| Some((it, change(program, settings, it)?)));
     let mut changes: Vec<_> = changes.collect();

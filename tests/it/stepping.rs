@@ -174,3 +174,23 @@ on_oldest_and_newest_vm! {
         assert!(!debug.output("stdout").contains("initialized"));
     }
 }
+
+#[test]
+fn among_many_libraries_a_step_passes_a_package_on_its_way_to_a_callback() {
+    let (folder, count) = (tempfile::tempdir().unwrap(), 150);
+    for n in 0..count {
+        let text = match n + 1 {
+            next if next < count => {
+                format!("import 'l{next}.dart' as next;\nvoid run(f) {{\n  next.run(f);\n}}")
+            }
+            _ => "void run(f) {\n  f();\n  f();\n}".to_owned(),
+        };
+        write_file(folder.path(), &format!("many/l{n}.dart"), text);
+    }
+    let packages =
+        json!({ "configVersion": 2, "packages": [{ "name": "many", "rootUri": "../../many/" }] });
+    write_file(folder.path(), "app/.dart_tool/package_config.json", packages.to_string());
+    let main = "import 'package:many/l0.dart';\nvoid back() { // @back\n} // @end\nvoid main() {\n  run(back); // @run\n  print(1); // @last\n}";
+    let mut debug = Debug::stopped_at(write_file(folder.path(), "app/main.dart", main), "run");
+    debug.walk(&[("stepIn", "back"), ("next", "end"), ("next", "back"), ("stepOut", "last")]);
+}

@@ -95,6 +95,30 @@ await("the SDK's source", function()
 end)
 assert(vim.bo.filetype == "dart")
 
+-- A chosen call, a watched field, and a step back.
+local function stop_at(text)
+  await(text, function()
+    local is_shown = dap.session().stopped_thread_id and frame().scopes and frame().scopes[1].variables
+    return is_shown and vim.fn.getline(frame().line):find(text, 1, true)
+  end)
+end
+launch("examples/bank.dart", "pay(yours, fee());")
+dap.repl.execute(":watch mine.balance")
+await("the watch", function()
+  return request("evaluate", { expression = ":watch", context = "repl" }).result:find("mine.balance  ")
+end)
+vim.ui.select = function(targets, _, choose)
+  choose(targets[2])
+end
+dap.step_into({ askForTargets = true })
+stop_at("void pay")
+dap.continue()
+stop_at("history.add")
+assert(events.stopped[#events.stopped].reason == "data breakpoint")
+dap.step_back()
+stop_at("void pay")
+assert(frame().scopes[1].name == "Locals in the past (1 stop ago)")
+
 -- The test under the cursor stops at its failure.
 dap.terminate()
 await("the last session's end", function()

@@ -32,7 +32,6 @@ test("F5 debugs a file without a launch.json, and the commands work", { timeout:
   await code.see(".debug-variables .monaco-list-row", /\[1\]\s*=\s*Item\(name: "scone"/);
   await code.enterInConsole("items.map((item) => item.name).toList()", '["tea", "scone"]');
   await code.enterInConsole(":retainers items[0]", "held by local variable items");
-  if (process.env.SCREENSHOT) await code.page.screenshot({ path: process.env.SCREENSHOT });
   await code.enterInConsole(":heap Item", "Instances");
 
   await code.runCommand("dart-dap: Hot Reload");
@@ -99,4 +98,46 @@ test("a test is debugged from its button, and from the cursor", { timeout: 300_0
   await code.stoppedAt(lineOf("@fails"));
   await code.see(".debug-variables .monaco-list-row", /sum\s*=\s*3/);
   await code.see(".exception-widget", "Expected: <4>");
+});
+
+test("a value's change, a step into a target, and a step back", { timeout: 300_000 }, async (t) => {
+  const scratch = fs.mkdtempSync(`${os.tmpdir()}/vscode-`);
+  const folder = `${scratch}/bank`;
+  const file = `${folder}/bank.dart`;
+  fs.cpSync(`${import.meta.dirname}/../../../examples`, folder, { recursive: true });
+  const lineOf = (part) => fs.readFileSync(file, "utf8").split("\n").findIndex((text) => text.includes(part)) + 1;
+  const line = lineOf("pay(yours");
+  const code = await openWorkbench(t, { scratch, folder, file, line });
+  t.after(() => fs.rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }));
+  const row = ".debug-variables .monaco-list-row";
+
+  await code.see(".statusbar-item", `Ln ${line},`);
+  await code.setBreakpoint();
+  await code.press("F5");
+  await code.stoppedAt(line);
+  await code.widenSideBar(230);
+  await code.find(row, /^\s*mine\s*=/).click();
+  await code.find(row, /^\s*balance\s*=\s*1000/).click({ button: "right" });
+  await code.find(".monaco-menu .action-item", "Break on Value Change").hover();
+  await code.press("Enter");
+  await code.see(".repl .monaco-list-row", "Watching mine.balance");
+
+  await code.runCommand("Debug: Step Into Target");
+  await code.see(".quick-input-list .monaco-list-row", "fee()");
+  await code.find(".quick-input-list .monaco-list-row", "pay(yours").click();
+  await code.stoppedAt(lineOf("void pay"));
+  await code.see(row, /cents\s*=\s*25/);
+
+  await code.press("F5");
+  await code.stoppedAt(lineOf("history.add"));
+  await code.see(".repl .monaco-list-row", "mine.balance changed from 1000 to 75");
+  await code.see(row, /cents\s*=\s*925/);
+  await code.enterInConsole("final limit = await limitOf(account); limit - cents", "-888");
+  await code.enterInConsole(":history cents", "Stops ago");
+  if (process.env.SCREENSHOT) await code.page.screenshot({ path: process.env.SCREENSHOT });
+
+  await code.find(".debug-toolbar .codicon-debug-step-back").click();
+  await code.stoppedAt(lineOf("void pay"));
+  await code.see(row, "Locals in the past (1 stop ago)");
+  await code.see(row, /cents\s*=\s*25/);
 });
