@@ -22,7 +22,7 @@ export function registerTests(context: vscode.ExtensionContext): vscode.Disposab
   const changed = new vscode.EventEmitter<void>();
   const provider = { provideCodeLenses, onDidChangeCodeLenses: changed.event };
   return [
-    changed,
+    vscode.Disposable.from(changed),
     vscode.workspace.onDidChangeConfiguration((change) => {
       if (change.affectsConfiguration("dart")) {
         changed.fire();
