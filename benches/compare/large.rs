@@ -30,7 +30,7 @@ impl Large {
             final order = Order0('first', [Line0('tea', 2, 350)]);\n  var sum = total0(1);\n  \
             sum += order.cents;\n  print('begin');\n  \
             for (var i = 0; i < 5; i++) sum += await Isolate.run(() => i);\n  \
-            print('$sum end');\n  print(sum);\n}\n";
+            print('$sum end');\n}\n";
         write(large.folder.path(), "app/bin/main.dart", main.to_owned());
         large
     }

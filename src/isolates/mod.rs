@@ -10,6 +10,7 @@ mod exit_hook;
 mod pauses;
 mod release;
 mod services;
+mod steering;
 mod stepping;
 mod suite;
 mod thread;

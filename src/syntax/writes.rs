@@ -42,13 +42,13 @@ pub fn may_write(text: &str, name: &str) -> Option<bool> {
     let is_write = |&at: &usize| {
         let after = text[at + name.len()..].trim_start();
         let operator = after.trim_start_matches(|c| "+-*/%~&|^?<>".contains(c));
-        let line = text[..at].rsplit([';', '\n']).next().unwrap_or_default();
+        let statement = text[..at].rsplit(';').next().unwrap_or_default();
         (operator.starts_with('=')
             && !operator[1..].starts_with(['=', '>'])
             && !matches!(&after[..after.len() - operator.len()], "<" | ">"))
-            || ["++", "--", "in ", "/*", "//"].iter().any(|sign| after.starts_with(sign))
-            || line.contains("++")
-            || line.contains("--")
+            || ["++", "--", "in", "/*", "//"].iter().any(|sign| after.starts_with(sign))
+            || statement.contains("++")
+            || statement.contains("--")
     };
     let has_receiver = |at: usize| {
         let before = text[..at].trim_end();

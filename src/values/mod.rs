@@ -26,6 +26,7 @@ mod signatures;
 pub mod simple_expression;
 mod storage;
 mod typed_data;
+mod well_known;
 mod wrappers;
 
 pub use complete::complete;

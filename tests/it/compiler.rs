@@ -254,11 +254,13 @@ fn a_compiler_that_fails_leaves_the_work_to_the_vm() {
         ("echo hello; exec cat >/dev/null", "speaks an unknown protocol"),
         ("read -r _; echo result K; while read -r _; do :; done", "gave no answer"),
     ] {
-        let config =
-            json!({ "dartSdkPath": project.sdk_whose_compiler(does), "vmStartTimeoutMs": 6000 });
+        let config = json!({ "dartSdkPath": project.sdk_whose_compiler(does), "vmStartTimeoutMs": 6000, "sendCustomProgressEvents": true });
         let mut debug = project.launch(config).until("first");
         assert_eq!(debug.eval("word()"), "\"one\"");
         assert_has(project.log(), &format!("since the incremental compiler {why}"));
+        let was_shown =
+            debug.events("dart.progressStart").iter().any(|it| it["title"] == "Compiling");
+        assert!(was_shown || why != "gave no answer");
     }
 }
 
