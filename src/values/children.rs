@@ -5,12 +5,13 @@ use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 
-use super::contents::{Shape, call_chain};
+use super::contents::{self, Shape, call_chain};
 use super::handles::{Branch, Children, Entry, Handle, Lazy, View};
 use super::inspector::{Inspector, failure_text, is_collection, read_only, text_row};
 use super::members::{self, field_node, is_visible};
 use super::native::Native;
 use super::node::{AccessPath, Node, Route, Slot};
+use super::pipelines;
 use crate::dap::{
     Variable, VariablePresentationHint, VariablePresentationHintKind, VariablesArguments,
     VariablesArgumentsFilter,
@@ -182,6 +183,8 @@ impl Lister<'_> {
         let mut rows = self.rows(children).await;
         if let Some(shape) = Shape::of(&value) {
             rows.insert(0, self.computed(Lazy::Contents { of: node.clone(), shape }, false).await);
+        } else if pipelines::call_of(&value).is_some() {
+            rows.insert(0, self.computed(Lazy::FirstElements(node.clone()), false).await);
         }
 
         if lists_getters && has_getters {
@@ -259,6 +262,7 @@ impl Lister<'_> {
         let outcome = match lazy {
             Lazy::Getter { target, selector, .. } => target.invoke(selector, &[]).await.map(keep),
             Lazy::Contents { of, shape } => call_chain(of, shape.listing().1).await,
+            Lazy::FirstElements(of) => contents::first(of, pipelines::LISTED).await,
             Lazy::Constant { field, .. } => {
                 let owner = Target::Object(&field.owner.id);
                 stop.program
@@ -292,6 +296,7 @@ impl Lazy {
         match self {
             Lazy::Getter { name, access_path, .. } => (name.clone(), access_path.clone()),
             Lazy::Contents { shape, .. } => (shape.listing().0.to_owned(), None),
+            Lazy::FirstElements(_) => (format!("(first {})", pipelines::LISTED), None),
             Lazy::Constant { field, access_path } => (field.name.clone(), access_path.clone()),
         }
     }

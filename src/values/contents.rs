@@ -21,7 +21,7 @@ impl Shape {
             return None;
         }
         match value.class.name.as_str() {
-            "ListQueue" | "DoubleLinkedQueue" => Some(Shape::Queue),
+            "ListQueue" | "DoubleLinkedQueue" | "LinkedList" => Some(Shape::Queue),
             name if name == "SplayTreeSet" || name.ends_with("HashSet") => Some(Shape::Set),
             name if name == "SplayTreeMap" || name.ends_with("HashMap") => Some(Shape::Map),
             name if is_view_of_map(name) => Some(Shape::Iterable),

@@ -56,6 +56,7 @@ pub struct FrameHandle {
 pub enum Lazy {
     Getter { target: Rc<Node>, name: String, selector: String, access_path: Option<AccessPath> },
     Contents { of: Rc<Node>, shape: Shape },
+    FirstElements(Rc<Node>),
     Constant { field: Box<Field>, access_path: Option<AccessPath> },
 }
 

@@ -20,6 +20,7 @@ mod meaning;
 mod members;
 mod native;
 mod node;
+mod pipelines;
 mod prelude;
 mod preview;
 mod signatures;

@@ -6,6 +6,23 @@ use super::preview::{Previewer, at_depth, brief};
 use crate::error::Result;
 use crate::vm::{Instance, Value};
 
+/// Classes whose fields are only machinery: each with its public name, and the getters that tell.
+const BY_GETTERS: [(&str, &str, &[&str]); 13] = [
+    ("_HttpServer", "HttpServer", &["address", "port"]),
+    ("_HttpRequest", "HttpRequest", &["method", "uri"]),
+    ("_HttpResponse", "HttpResponse", &["statusCode"]),
+    ("_HttpClientRequest", "HttpClientRequest", &["method", "uri"]),
+    ("_HttpClientResponse", "HttpClientResponse", &["statusCode", "reasonPhrase"]),
+    ("_Cookie", "Cookie", &["name", "value"]),
+    ("_Socket", "Socket", &["remoteAddress", "remotePort"]),
+    ("_ServerSocket", "ServerSocket", &["address", "port"]),
+    ("_ProcessImpl", "Process", &["pid"]),
+    ("FileStat", "FileStat", &["size", "modified"]),
+    ("_BytesBuilder", "BytesBuilder", &["length"]),
+    ("_CopyingBytesBuilder", "BytesBuilder", &["length"]),
+    ("_ControllerSubscription", "StreamSubscription", &["isPaused"]),
+];
+
 impl Previewer<'_> {
     pub(super) async fn well_known(
         &self,
@@ -21,6 +38,12 @@ impl Previewer<'_> {
         }
         if !value.class.is_from_sdk() {
             return Ok(None);
+        }
+        if let Some(call) = self.pipeline(value, instance).await {
+            return Ok(Some(call));
+        }
+        if let Some((_, shown, getters)) = BY_GETTERS.iter().find(|it| it.0 == value.class.name) {
+            return Ok(self.by_getters(shown, getters).await);
         }
         let inner = async |field: &str, depth| {
             let at = instance.fields.iter().position(|f| f.name() == field)?;
@@ -119,6 +142,10 @@ impl Previewer<'_> {
             "BigInt" if int("_used") > 256 => {
                 Some(format!("BigInt(about {} bits)", int("_used") * 32))
             }
+            "FileMode" => ["read", "write", "append", "writeOnly", "writeOnlyAppend"]
+                .get(int("_mode") as usize)
+                .map(|mode| format!("FileMode.{mode}")),
+            "ContentType" => Some(format!("{name}({})", self.sdk_text().await?)),
             "DateTime" | "Duration" | "Uri" | "BigInt" => Some(self.sdk_text().await?),
             _ if (name.ends_with("Error") || name.ends_with("Exception"))
                 && instance.fields.iter().all(|field| prints_without_user_code(&field.value)) =>
@@ -127,6 +154,17 @@ impl Previewer<'_> {
             }
             _ => None,
         })
+    }
+
+    /// `None` if one throws, as those of a closed socket do.
+    async fn by_getters(&self, name: &str, getters: &[&str]) -> Option<String> {
+        let mut parts = Vec::new();
+        for getter in getters {
+            let value = self.node.invoke(&format!("get:{getter}"), &[]).await.ok()?;
+            let node = Node::kept(&self.node.stop, value, None);
+            parts.push(format!("{getter}: {}", at_depth(node, self.format, self.depth + 1).await));
+        }
+        Some(format!("{name}({})", parts.join(", ")))
     }
 
     /// The first line of the SDK's own `toString`, which knows the program's time zone.

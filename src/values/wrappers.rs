@@ -10,7 +10,7 @@ use crate::sources::Program;
 use crate::vm::{Class, Kind};
 
 /// The SDK's, each with its field.
-const WRAPPERS: [(&str, &str); 8] = [
+const WRAPPERS: [(&str, &str); 9] = [
     ("CastList", "_source"),
     ("CastMap", "_source"),
     ("CastSet", "_source"),
@@ -19,7 +19,14 @@ const WRAPPERS: [(&str, &str); 8] = [
     ("UnmodifiableListView", "_source"),
     ("UnmodifiableSetView", "_source"),
     ("MapView", "_map"),
+    ("_HttpHeaders", "_headers"),
 ];
+
+struct Wrapped {
+    field: String,
+    /// The wrapper's `[]` gives what the field's does.
+    is_indexed: bool,
+}
 
 /// The collection at the bottom, if `node` is a wrapper and that one can be shown.
 pub async fn unwrapped(node: &Rc<Node>) -> Option<Rc<Node>> {
@@ -30,13 +37,15 @@ pub async fn unwrapped(node: &Rc<Node>) -> Option<Rc<Node>> {
         let value =
             Some(node.value()).filter(|it| it.kind == Kind::PlainInstance && it.is_instance())?;
         let program = &node.stop.program;
-        let field = wrapped_field(program, &program.ancestry(&value.class.id).await.ok()?).await?;
+        let Wrapped { field, is_indexed } =
+            wrapped_field(program, &program.ancestry(&value.class.id).await.ok()?).await?;
         let mut fields = node.fetch(0..1).await.ok()?.fields;
         let at = fields.iter().rposition(|it| it.name() == field)?;
         // The wrapper has the same elements, so the way to them is the same.
         let path = node
             .access_path
             .clone()
+            .filter(|_| is_indexed)
             .map(|path| super::node::AccessPath { static_type: Some(String::new()), ..path });
         node = node.child(Slot::Field(at, None), fields.swap_remove(at).value, path);
         if is_collection(&node.value()) || Shape::of(&node.value()).is_some() {
@@ -46,7 +55,7 @@ pub async fn unwrapped(node: &Rc<Node>) -> Option<Rc<Node>> {
     None
 }
 
-async fn wrapped_field(program: &Program, ancestry: &[Rc<Class>]) -> Option<String> {
+async fn wrapped_field(program: &Program, ancestry: &[Rc<Class>]) -> Option<Wrapped> {
     let is_sdks = |class: &Class| class.library.uri.starts_with("dart:");
     let declaring = |name: &str| {
         ancestry.iter().find_map(|class| {
@@ -61,21 +70,25 @@ async fn wrapped_field(program: &Program, ancestry: &[Rc<Class>]) -> Option<Stri
         let is_as_shipped = ["[]", "length", "keys", "iterator"]
             .iter()
             .all(|it| declaring(it).is_none_or(|(class, _)| is_sdks(class)));
-        return is_as_shipped.then(|| field.to_string());
+        return is_as_shipped.then(|| Wrapped { field: field.to_string(), is_indexed: true });
     }
     let is = |names: [&str; 2]| {
         ancestry.iter().any(|class| class.name.split('&').any(|part| names.contains(&part)))
     };
-    let extent = if is(["ListMixin", "ListBase"]) {
-        "length"
+    // Between them, these two give all that the collection holds.
+    let (items, extent) = if is(["ListMixin", "ListBase"]) {
+        ("[]", "length")
+    } else if is(["MapMixin", "MapBase"]) || declaring("keys").is_some() {
+        ("[]", "keys")
     } else {
-        is(["MapMixin", "MapBase"]).then_some("keys")?
+        ("iterator", "length")
     };
     let forwarded = async |member: &str| {
         let at = declaring(member).filter(|(class, _)| !is_sdks(class))?.1.location.as_ref()?;
         let text = program.script(&at.script.id).await.ok()?;
         text.syntax().await?.forwarded_to(at.token_pos.try_into().ok()?, member)
     };
-    let field = forwarded("[]").await?;
-    (forwarded(extent).await? == field && plain_field(ancestry, &field).is_some()).then_some(field)
+    let field = forwarded(items).await?;
+    let is_whole = forwarded(extent).await? == field && plain_field(ancestry, &field).is_some();
+    is_whole.then_some(Wrapped { field, is_indexed: items == "[]" })
 }

@@ -135,6 +135,7 @@ fn a_refresh_and_a_false_condition_ask_the_vm_for_little() {
     let proxy = Proxy::start(&program.uri, pass);
     let mut debug = Debug::attach(&proxy.uri, "basic.dart", json!({})).until("first");
     debug.break_with(&[("loop", json!({ "condition": "i == 9" }))]);
+    debug.rows(&["Locals"]);
     let before = proxy.methods().len();
     debug.resume();
     debug.request("stackTrace", json!({ "threadId": 1, "startFrame": 1, "levels": 19 }));

@@ -20,7 +20,7 @@ fn step_into(debug: &mut Debug, label: &str) -> String {
 
 on_every_vm! {
     fn a_step_lands_in_the_chosen_call_past_its_arguments(vm) {
-        let mut debug = Debug::stopped_on(vm, "calls.dart", "plain");
+        let mut debug = Debug::stopped_on(vm, "targets.dart", "plain");
         let all = targets(&mut debug);
         assert_eq!(all.column("label"), ["width()", "height()", "area(width(), height())"]);
         assert_eq!(all.iter().map(|it| it["column"].as_u64().unwrap()).collect::<Vec<_>>(), [18, 27, 13]);
@@ -43,7 +43,7 @@ on_every_vm! {
 
 #[test]
 fn constructors_awaited_calls_and_getters_are_entered_from_the_console() {
-    let mut debug = Debug::stopped_at("calls.dart", "plain");
+    let mut debug = Debug::stopped_at("targets.dart", "plain");
     for (marker, name, function) in
         [("chain", "Box", "Box"), ("operator", "twice", "Box.twice"), ("awaited", "later", "later")]
     {

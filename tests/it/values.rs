@@ -76,7 +76,7 @@ on_oldest_and_newest_vm! {
             ("sorted", "SplayTreeMap({Key(id: 1): 1, Key(id: 2): 2})"),
             ("queue", "ListQueue([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, …] (50))"),
             ("set", "HashSet({Key(id: 3)})"),
-            ("identity", "CompactLinkedIdentityHashSet({4})"),
+            ("identity", "{4}"),
             ("buffer", r#"StringBuffer("a\nb")"#),
         ] {
             assert_eq!(locals.named(name)["value"], preview);
@@ -84,7 +84,7 @@ on_oldest_and_newest_vm! {
         assert_eq!(debug.eval("calls"), "0");
         assert_eq!(debug.row(&["Locals", "queue", "(elements)", "(elements)", "[49]"])["value"], "49");
         let entry = debug.row(&["Locals", "hashed", "(entries)", "(entries)", "[0]"]);
-        assert_eq!(entry["value"], r#"MapEntry(key: Key(id: 1), value: "a")"#);
+        assert_eq!(entry["value"], r#"MapEntry(Key(id: 1): "a")"#);
     }
 
     fn locals_are_those_in_scope_with_this_first(vm) {
