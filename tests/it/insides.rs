@@ -16,6 +16,7 @@ on_oldest_and_newest_vm! {
             ("frozen", both, &["\"a\"", "\"b\""]),
             ("frozenSet", "{3}", &["[0]"]),
             ("row", "Row([1, 2])", &["[0]", "[1]"]),
+            ("forwarding", "Forwarding([1, 2])", &["[0]", "[1]"]),
             ("table", r#"Table({"a": 1})"#, &["\"a\""]),
         ] {
             assert_eq!(locals.named(name)["value"], preview);
@@ -26,8 +27,23 @@ on_oldest_and_newest_vm! {
             ["doubled", "entry", "file", "completer", "match", "timer", "watch"].map(|it| text(&locals.named(it)["value"])),
             ["Doubled(_cells: [1, 2])", r#"MapEntry("a": 1)"#, r#"File("a.txt")"#, "Completer(pending)", r#"Match("bb" at 1)"#, "Timer(5000 ms)", "Stopwatch(0:00:00.000000, stopped)"]
         );
+        assert_eq!(locals.named("cookie")["value"], r#"Cookie(name: "id", value: "7")"#);
         assert_eq!(locals.named("events")["value"], "StreamController(no listener)");
- assert_eq!(debug.eval("ran"), "0");
+        assert_eq!(debug.eval("ran"), "0");
+    }
+
+    fn a_lazy_iterable_reads_as_its_call_and_runs_only_when_asked(vm) {
+        let mut debug = Debug::stopped_on(vm, "wrappers.dart", "stop");
+        let locals = debug.rows(&["Locals"]);
+        assert_eq!(
+            ["chain", "backwards", "endless"].map(|it| text(&locals.named(it)["value"])),
+            ["[1, 2, 3].where(…).map(…)", "[1, 2].reversed", "Iterable(sync*)"]
+        );
+        let listing = debug.row(&["Locals", "chain", "(first 100)"]);
+        assert_eq!(debug.eval("ran"), "0");
+        assert_eq!(debug.open(&listing).column("value"), ["[20, 30]"]);
+        let listing = debug.row(&["Locals", "endless", "(first 100)"]);
+        assert!(debug.open(&listing).column("value")[0].ends_with("(100)"));
     }
 }
 
