@@ -136,7 +136,7 @@ test("a value's change, a step into a target, and a step back", { timeout: 300_0
   await code.enterInConsole(":history cents", "Stops ago");
   if (process.env.SCREENSHOT) await code.page.screenshot({ path: process.env.SCREENSHOT });
 
-  await code.find(".debug-toolbar .codicon-debug-step-back").click();
+  await code.find(".part.sidebar .codicon-debug-step-back").click();
   await code.stoppedAt(lineOf("void pay"));
   await code.see(row, "Locals in the past (1 stop ago)");
   await code.see(row, /cents\s*=\s*25/);
