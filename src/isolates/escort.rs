@@ -125,7 +125,8 @@ impl Escorts {
         if pause.kind == EventKind::PauseInterrupted {
             seen.is_theirs = interrupted_at.is_some();
             if interrupted_at.is_some_and(|at| at.elapsed() < BLOCKED) {
-                self.all.iter_mut().for_each(|escort| escort.pauses = MOST_PAUSES);
+                // Once is not enough, since a wait may have happened to end just then.
+                self.all.iter_mut().for_each(|escort| escort.pauses += MOST_PAUSES / 2);
             }
         }
         if let Some(top) = top.filter(|_| !frames.is_empty()) {

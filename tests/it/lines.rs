@@ -139,7 +139,7 @@ fn a_patterns_variables_have_their_values_on_its_line() {
 fn an_approach_that_is_too_long_is_given_up_and_says_so() {
     for slow in ["for (var i = 0; i < 99999; i++) { n += i; }", "n = spin();"] {
         let source = format!(
-            "int spin() {{ var n = 0; for (var i = 0; i < 400000000; i++) {{ n ^= i; }} return n; }}
+            "int spin() {{ var n = 0; for (var i = 0; i < 1000000000; i++) {{ n ^= i; }} return n; }}
             void main() {{
               var n = 0;
               {slow}
@@ -152,6 +152,17 @@ fn an_approach_that_is_too_long_is_given_up_and_says_so() {
         assert_has(debug.output("console"), "took too long");
         assert_eq!(debug.events("breakpoint").pop().unwrap()["breakpoint"]["verified"], false);
     }
+}
+
+#[test]
+fn a_wait_that_ends_as_the_approach_is_checked_does_not_lose_the_line() {
+    let source = "import 'dart:io';
+        void main() {
+          sleep(Duration(milliseconds: 3100));
+          print(<int>[].map((e) => e)); // @far
+        }";
+    let mut debug = Debug::of_source(Vm::MAIN, source, json!({})).until("far");
+    assert_eq!(debug.top()["line"], debug.line("far"));
 }
 
 #[test]
