@@ -157,8 +157,9 @@ fn an_approach_that_is_too_long_is_given_up_and_says_so() {
 #[test]
 fn a_wait_that_ends_as_the_approach_is_checked_does_not_lose_the_line() {
     let source = "import 'dart:io';
+        void nap() { sleep(Duration(milliseconds: 3100)); for (var i = 0; i < 100; i++) {} }
         void main() {
-          sleep(Duration(milliseconds: 3100));
+          nap();
           print(<int>[].map((e) => e)); // @far
         }";
     let mut debug = Debug::of_source(Vm::MAIN, source, json!({})).until("far");
