@@ -116,5 +116,5 @@ pub(super) async fn entries_of(
         })
     };
     let is_written = |it: &&FunctionRef| !it.is_generated() && !is_tear_off(it);
-    Ok(all.filter(is_written).filter(is_meant).cloned().collect())
+    Ok(all.filter(is_meant).filter(is_written).cloned().collect())
 }

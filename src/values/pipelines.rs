@@ -1,8 +1,8 @@
 //! The SDK's lazy iterables. Their elements may take the user's code to compute, or never end, so
 //! each is shown as the call that made it.
 
-use super::node::{Node, Route, Slot};
-use super::preview::{Previewer, at_depth};
+use super::node::{Node, Route};
+use super::preview::Previewer;
 use crate::vm::{Instance, Value};
 
 /// How many elements are listed when the user asks for them.
@@ -48,12 +48,10 @@ impl Previewer<'_> {
         let mut parts = call.split(['{', '}']);
         let mut text = parts.next()?.to_owned();
         while let Some((field, rest)) = parts.next().zip(parts.next()) {
-            let at = instance.fields.iter().position(|it| it.name() == field)?;
-            let held = instance.fields[at].value.clone();
+            let held = instance.field(field)?;
             // A chain reads as one value, so its first links do not count as nesting.
-            let is_link = call_of(&held).is_some() && links_above(self.node) < LONGEST_CHAIN;
-            let child = self.node.child(Slot::Field(at, None), held, None);
-            text += &at_depth(child, self.format, self.depth + usize::from(!is_link)).await;
+            let is_link = call_of(held).is_some() && links_above(self.node) < LONGEST_CHAIN;
+            text += &self.named_field(instance, field, self.depth + usize::from(!is_link)).await?;
             text += rest;
         }
         Some(text)

@@ -45,12 +45,7 @@ impl Previewer<'_> {
         if let Some((_, shown, getters)) = BY_GETTERS.iter().find(|it| it.0 == value.class.name) {
             return Ok(self.by_getters(shown, getters).await);
         }
-        let inner = async |field: &str, depth| {
-            let at = instance.fields.iter().position(|f| f.name() == field)?;
-            let child =
-                self.node.child(Slot::Field(at, None), instance.fields[at].value.clone(), None);
-            Some(at_depth(child, self.format, depth).await)
-        };
+        let inner = async |field: &str, depth| self.named_field(instance, field, depth).await;
         let int = |field| instance.field(field).and_then(Value::as_int).unwrap_or_default();
         Ok(match name {
             "Future" => {
@@ -154,6 +149,17 @@ impl Previewer<'_> {
             }
             _ => None,
         })
+    }
+
+    pub(super) async fn named_field(
+        &self,
+        instance: &Instance,
+        name: &str,
+        depth: usize,
+    ) -> Option<String> {
+        let at = instance.fields.iter().position(|field| field.name() == name)?;
+        let child = self.node.child(Slot::Field(at, None), instance.fields[at].value.clone(), None);
+        Some(at_depth(child, self.format, depth).await)
     }
 
     /// `None` if one throws, as those of a closed socket do.
