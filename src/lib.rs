@@ -14,6 +14,7 @@ mod isolates;
 mod latch;
 mod launch;
 mod logging;
+mod memo;
 mod os;
 mod output;
 mod panics;

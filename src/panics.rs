@@ -23,6 +23,6 @@ pub fn latest() -> Error {
     Error::Bug(LATEST.with_borrow(String::clone))
 }
 
-pub async fn caught<T>(work: impl Future<Output = T>) -> Result<T> {
-    AssertUnwindSafe(work).catch_unwind().await.map_err(|_| latest())
+pub fn caught<T>(work: impl Future<Output = T>) -> impl Future<Output = Result<T>> {
+    AssertUnwindSafe(work).catch_unwind().map(|outcome| outcome.map_err(|_| latest()))
 }

@@ -14,7 +14,7 @@ pub async fn find_functions(
     program: &Program,
     query: &str,
 ) -> Result<Vec<(LibraryRef, FunctionRef)>> {
-    let found = program.cache().functions.get(query, search(program, query)).await?;
+    let found = program.cache().functions.get(query, async || search(program, query).await).await?;
     Ok(found.to_vec())
 }
 

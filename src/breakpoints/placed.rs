@@ -97,13 +97,14 @@ impl Placed {
         self.program.isolate.set_pause_mode(mode, true).await
     }
 
-    /// Makes the isolate's breakpoints those that are wanted.
-    pub async fn reconcile(&mut self) {
-        self.place_all().await;
+    /// Makes the isolate's breakpoints those that are wanted. `has_just_answered` says that it is
+    /// not blocked.
+    pub async fn reconcile(&mut self, has_just_answered: bool) {
+        self.place_all(has_just_answered).await;
         self.breakpoints.check_exception_types(&self.program).await;
     }
 
-    async fn place_all(&mut self) {
+    async fn place_all(&mut self, has_just_answered: bool) {
         let mut wanted = self.breakpoints.all();
         wanted.retain(|wanted| wanted.hit_count.is_ok());
         let ids: HashSet<_> = wanted.iter().map(|wanted| wanted.id).collect();
@@ -112,7 +113,7 @@ impl Placed {
         let is_reloaded = self.generation != self.program.generation();
         wanted.retain(|wanted| is_reloaded || !self.entries.contains_key(&wanted.id));
         // What is sent to a blocked isolate cannot be taken back if the user detaches meanwhile.
-        if wanted.is_empty() || self.program.isolate.responds().await.is_err() {
+        if wanted.is_empty() || (!has_just_answered && self.program.isolate.responds().await.is_err()) {
             return;
         }
         self.generation = self.program.generation();
@@ -206,7 +207,7 @@ impl Placed {
     pub async fn give_up_approach(&mut self, wanted: &Wanted) {
         self.given_up.insert(wanted.id);
         self.entries.remove(&wanted.id);
-        self.place_all().await;
+        self.place_all(false).await;
     }
 
     pub async fn resolved(&mut self, breakpoint: &vm::Breakpoint) {

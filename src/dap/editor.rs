@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use serde::Serialize;
 use serde_json::Value;
-use serde_json::value::RawValue;
+use serde_json::value::{RawValue, to_raw_value};
 use tokio::sync::oneshot;
 
 use super::events::{Event, Invalidated};
@@ -31,16 +31,16 @@ struct Link {
 
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
-enum Outgoing<'a, B> {
+enum Outgoing<'a> {
     Event {
         seq: u64,
         event: &'a str,
-        body: B,
+        body: &'a RawValue,
     },
     Request {
         seq: u64,
         command: &'a str,
-        arguments: B,
+        arguments: &'a RawValue,
     },
     Response {
         seq: u64,
@@ -50,7 +50,7 @@ enum Outgoing<'a, B> {
         #[serde(skip_serializing_if = "Option::is_none")]
         message: Option<String>,
         #[serde(skip_serializing_if = "Option::is_none")]
-        body: Option<B>,
+        body: Option<Box<RawValue>>,
     },
 }
 
@@ -77,7 +77,12 @@ impl Editor {
     }
 
     pub fn send<E: Event>(&self, body: E) {
-        self.write(&Outgoing::Event { seq: self.next_seq(), event: E::NAME, body });
+        match to_raw_value(&body) {
+            Ok(body) => {
+                self.write(&Outgoing::Event { seq: self.next_seq(), event: E::NAME, body: &body })
+            }
+            Err(cause) => tracing::error!("cannot encode an event: {cause}"),
+        }
     }
 
     /// A line from the adapter itself, as opposed to the program's output.
@@ -97,6 +102,7 @@ impl Editor {
         &self,
         arguments: R::Arguments,
     ) -> Result<Value, String> {
+        let arguments = &to_raw_value(&arguments).map_err(|cause| cause.to_string())?;
         let (sender, receiver) = oneshot::channel();
         let seq = self.next_seq();
         self.0.awaited.borrow_mut().insert(seq, sender);
@@ -112,13 +118,8 @@ impl Editor {
 
     pub fn responder<T>(&self, request_seq: u64, command: &str) -> Responder<T> {
         let (editor, command) = (self.clone(), command.to_owned());
-        Responder {
-            editor,
-            request_seq,
-            command,
-            outcome: Err(Error::Cancelled),
-            body: PhantomData,
-        }
+        let duty = Duty { editor, request_seq, command, outcome: Err(Error::Cancelled) };
+        Responder { duty, body: PhantomData }
     }
 
     pub async fn has_room(&self) {
@@ -138,7 +139,7 @@ impl Editor {
         self.0.last_seq.get()
     }
 
-    fn write(&self, message: &impl Serialize) {
+    fn write(&self, message: &Outgoing) {
         match serde_json::to_string(message) {
             Ok(text) => {
                 tracing::debug!("editor <- {text}");
@@ -151,11 +152,15 @@ impl Editor {
 
 /// The duty to answer one request. The answer goes out on drop, so there is always exactly one.
 pub struct Responder<T = ()> {
+    duty: Duty,
+    body: PhantomData<T>,
+}
+
+struct Duty {
     editor: Editor,
     request_seq: u64,
     command: String,
     outcome: Result<Option<Box<RawValue>>>,
-    body: PhantomData<T>,
 }
 
 impl<T: Serialize> Responder<T> {
@@ -165,7 +170,7 @@ impl<T: Serialize> Responder<T> {
 
     /// Sets the answer for the case that nobody gives another.
     pub fn or_else(mut self, outcome: Result<T>) -> Self {
-        self.outcome = outcome.and_then(|body| match serde_json::value::to_raw_value(&body) {
+        self.duty.outcome = outcome.and_then(|body| match to_raw_value(&body) {
             Ok(body) => Ok(Some(body).filter(|body| body.get() != "null")),
             Err(cause) => Err(error!("Cannot encode the response: {cause}.")),
         });
@@ -173,7 +178,7 @@ impl<T: Serialize> Responder<T> {
     }
 }
 
-impl<T> Drop for Responder<T> {
+impl Drop for Duty {
     fn drop(&mut self) {
         if std::thread::panicking() {
             self.outcome = Err(crate::panics::latest());
@@ -189,7 +194,7 @@ impl<T> Drop for Responder<T> {
             Ok(body) => (None, body.take()),
             Err(error) => (
                 Some(error.to_string()),
-                serde_json::value::to_raw_value(&failure(&error.to_string())).ok(),
+                to_raw_value(&failure(&error.to_string())).ok(),
             ),
         };
         self.editor.write(&Outgoing::Response {

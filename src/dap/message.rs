@@ -55,7 +55,8 @@ struct Envelope {
 
 impl Incoming {
     pub fn parse(frame: &[u8]) -> Incoming {
-        let envelope: Envelope = match serde_json::from_slice(frame) {
+        let text = std::str::from_utf8(frame).map_err(serde::de::Error::custom);
+        let envelope: Envelope = match text.and_then(serde_json::from_str) {
             Ok(envelope) => envelope,
             Err(cause) => return Incoming::unreadable(&String::from_utf8_lossy(frame), &cause),
         };

@@ -16,6 +16,7 @@ use crate::dap::events::{StopReason, Stopped};
 use crate::error::{Result, bail};
 use crate::stack::Stop;
 pub use moment::Moment;
+use moment::preview_locals;
 pub use past::{NOT_IN_THE_PAST, Past};
 
 pub const USUAL_STOPS: usize = 1_000;
@@ -36,7 +37,7 @@ struct Present {
     stop: Rc<Stop>,
     event: Stopped,
     moment: Rc<Moment>,
-    frames_noted: Shared<LocalBoxFuture<'static, ()>>,
+    first_notes: Shared<LocalBoxFuture<'static, ()>>,
     /// What the editor is shown in its place.
     past: Option<Rc<Past>>,
 }
@@ -57,18 +58,21 @@ impl History {
         self.present.take();
     }
 
-    /// The editor is about to ask for the same stack, so noting it costs no call.
+    /// The editor is about to ask for the same stack and locals, so noting them costs no call, and
+    /// has them ready sooner.
     pub fn begin(&self, stop: &Rc<Stop>, event: &Stopped) {
         if self.most_stops.get() == 0 {
             return;
         }
         let moment = Rc::new(Moment::new(event));
         let (noted, read) = (moment.clone(), stop.clone());
-        let noting =
-            tokio::task::spawn_local(async move { read.during(noted.note_frames(&read)).await });
-        let frames_noted = noting.map(drop).boxed_local().shared();
+        let noting = tokio::task::spawn_local(async move {
+            let both = async { tokio::join!(noted.note_frames(&read), preview_locals(&read)).0 };
+            read.during(both).await
+        });
+        let first_notes = noting.map(drop).boxed_local().shared();
         let present =
-            Present { stop: stop.clone(), event: event.clone(), moment, frames_noted, past: None };
+            Present { stop: stop.clone(), event: event.clone(), moment, first_notes, past: None };
         self.present.borrow_mut().insert(event.thread_id, present);
     }
 
@@ -79,10 +83,10 @@ impl History {
             .present
             .borrow()
             .get(&thread)
-            .map(|it| (it.stop.clone(), it.moment.clone(), it.frames_noted.clone()));
-        let Some((stop, moment, frames_noted)) = present else { return };
+            .map(|it| (it.stop.clone(), it.moment.clone(), it.first_notes.clone()));
+        let Some((stop, moment, first_notes)) = present else { return };
         let noted = async {
-            frames_noted.await;
+            first_notes.await;
             moment.note_top_locals(&stop).await
         };
         if !stop.program.isolate.is_stuck() {

@@ -207,6 +207,12 @@ impl Moment {
     }
 }
 
+/// The stop remembers the previews for as long as they hold.
+pub(super) async fn preview_locals(stop: &Rc<Stop>) -> Result<()> {
+    seen_locals(stop, 0, &*stop.frame(0).await?, false).await;
+    Ok(())
+}
+
 async fn seen_locals(
     stop: &Rc<Stop>,
     index: usize,

@@ -61,7 +61,7 @@ impl Collector {
     pub async fn collect(&self, program: &Program) -> Result<()> {
         self.is_after_reload.update(|was| was || program.generation() > 0);
         let catalog = program.catalog().await?;
-        for script in catalog.user_scripts(&program.locator) {
+        for script in catalog.user_scripts() {
             let found = script_coverage(program, script).await?;
             if found.lines.is_empty() {
                 continue;

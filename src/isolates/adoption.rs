@@ -13,25 +13,27 @@ use crate::dap::ThreadEventReason;
 use crate::error::Result;
 use crate::sources::Program;
 use crate::stack::Stop;
+use crate::vm::rpc::VmInfo;
 use crate::vm::{Event, EventKind, Isolate, IsolateRef};
 
 impl Threads {
     /// Takes on the isolates that exist already, or that came and went while events were missed.
-    pub async fn discover(self: &Rc<Self>) -> Result<()> {
+    pub async fn discover(self: &Rc<Self>) -> Result<VmInfo> {
         let known = self.all();
-        let existing = self.vm.info().await?.isolates;
+        let info = self.vm.info().await?;
+        let existing = &info.isolates;
         for gone in known
             .iter()
             .filter(|thread| !existing.iter().any(|i| i.id == thread.program.isolate.id))
         {
             self.remove(gone);
         }
-        for isolate in &existing {
+        for isolate in existing {
             if let Some(thread) = self.adopt(isolate) {
                 thread.send(Command::CatchUp);
             }
         }
-        Ok(())
+        Ok(info)
     }
 
     pub fn route(self: &Rc<Self>, event: Event) {

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use tokio::sync::mpsc;
 
 use super::changes::Changes;
@@ -246,19 +247,22 @@ impl Controller {
     pub async fn reconcile(&mut self) -> Result<()> {
         let (program, threads) = (self.thread.program.clone(), self.threads.clone());
         let services = &threads.services;
-        let ((), catalog) =
-            tokio::try_join!(self.placed.set_pause_mode(self.is_suite), program.catalog())?;
-        if !self.thread.is_ready.get() {
-            match services.control.meet(&program).await {
-                Err(error @ Error::Explained(_)) => services.editor.say(error),
-                outcome => outcome?,
+        let is_new = !self.thread.is_ready.get();
+        let met = async {
+            let catalog = program.catalog().await?;
+            match OptionFuture::from(is_new.then(|| services.control.meet(&program))).await {
+                Some(Err(error @ Error::Explained(_))) => services.editor.say(error),
+                outcome => outcome.unwrap_or(Ok(()))?,
             }
-        }
+            Ok::<_, Error>(catalog)
+        };
+        let (pause_mode, catalog) = tokio::join!(self.placed.set_pause_mode(self.is_suite), met);
+        let catalog = pause_mode.map_err(Error::from).and(catalog)?;
         threads.first_ready.set();
         let is_sibling = |other: &Rc<Thread>| {
             other.id < self.thread.id && other.program.shares_code_with(&program)
         };
-        if catalog.is_suite && !self.thread.is_ready.get() && !threads.all().iter().any(is_sibling)
+        if catalog.is_suite && is_new && !threads.all().iter().any(is_sibling)
         {
             self.is_suite = true;
             self.placed.set_pause_mode(true).await?;
@@ -280,7 +284,7 @@ impl Controller {
             self.exit_hook =
                 ExitHook::set(&program, services.observer.has_work_at_exit()).await.ok().flatten();
         }
-        self.placed.reconcile().await;
+        self.placed.reconcile(is_new).await;
         self.escorts.retain(|wanted| self.placed.has(wanted));
         self.changes.retain(|write| self.placed.has(&write.wanted));
         Ok(())

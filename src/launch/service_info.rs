@@ -74,7 +74,7 @@ pub async fn await_address(file: &Path) -> Result<Address> {
         }
         // A file watcher would need the folder to exist, and costs more to start than this does.
         let pause =
-            (started.elapsed() / 50).clamp(Duration::from_millis(5), Duration::from_millis(100));
+            (started.elapsed() / 100).clamp(Duration::from_millis(1), Duration::from_millis(100));
         tokio::time::sleep(pause).await;
     }
 }

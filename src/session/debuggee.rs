@@ -44,7 +44,7 @@ impl Debuggee {
         })
     }
 
-    pub async fn begin(&self) -> Result<()> {
+    pub async fn begin(&self) -> Result<rpc::VmInfo> {
         let policy = &self.threads.services.policy;
         if !policy.is_debugged {
             join_all(
@@ -53,7 +53,7 @@ impl Debuggee {
             )
             .await;
             self.announce_address();
-            return Ok(());
+            return Ok(self.vm.info().await?);
         }
         // First, since a pause at exit may come as soon as the streams are open.
         let flags = match policy.was_running {
@@ -80,7 +80,7 @@ impl Debuggee {
     }
 
     /// Also after a hand-over to DDS, which has a new address and new rules.
-    pub async fn join_in(&self) -> Result<()> {
+    pub async fn join_in(&self) -> Result<rpc::VmInfo> {
         let services = &self.threads.services;
         if self.vm.command(rpc::GetDdsVersion {}).await.is_ok() {
             services.is_behind_dds.set(true);

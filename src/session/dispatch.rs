@@ -55,18 +55,29 @@ impl<'a> Dispatcher<'a> {
         handler: impl AsyncFnOnce(&Rc<Session>, R::Arguments) -> Result<R::Response> + 'static,
     ) -> &mut Self {
         let Some((arguments, responder)) = self.take::<R>() else { return self };
+        let session = self.session.clone();
+        self.spawn_cancellable(
+            R::COMMAND,
+            Box::pin(async move {
+                let outcome = panics::caught(handler(&session, arguments)).await;
+                responder.send(outcome.and_then(|answer| answer));
+            }),
+        )
+    }
+
+    /// Work that is dropped drops its responder, which answers that it was cancelled.
+    fn spawn_cancellable(
+        &mut self,
+        command: &'static str,
+        work: LocalBoxFuture<'static, ()>,
+    ) -> &mut Self {
         let (session, seq, cancelled) = (self.session.clone(), self.seq, CancellationToken::new());
         session.in_flight.borrow_mut().insert(seq, cancelled.clone());
         self.spawn(Box::pin(async move {
-            let answer = panics::caught(handler(&session, arguments));
-            let outcome = cancelled.run_until_cancelled(answer).await;
+            let outcome = cancelled.run_until_cancelled(work).await;
             session.in_flight.borrow_mut().remove(&seq);
-            match outcome {
-                Some(outcome) => responder.send(outcome.and_then(|answer| answer)),
-                None => {
-                    responder.send(Err(Error::Cancelled));
-                    warn_of_running_code(&session, R::COMMAND);
-                }
+            if outcome.is_none() {
+                warn_of_running_code(&session, command);
             }
         }))
     }

@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use futures_util::future::try_join_all;
 
@@ -18,12 +19,18 @@ pub struct Catalog {
     pub scripts: Vec<ScriptRef>,
     /// The service extensions that the isolate had when this was read.
     pub extensions: Vec<String>,
-    by_key: HashMap<SourceKey, Vec<usize>>,
+    /// Finding each script's file takes time, and the SDK's are seldom asked for.
+    outside_sdk: OnceCell<ByKey>,
+    in_sdk: OnceCell<ByKey>,
+    locator: Rc<Locator>,
     extension_types: OnceCell<ExtensionTypes>,
 }
 
+/// Indices into the scripts.
+type ByKey = HashMap<SourceKey, Vec<usize>>;
+
 impl Catalog {
-    pub async fn load(isolate: &Isolate, locator: &Locator) -> vm::Result<Catalog> {
+    pub async fn load(isolate: &Isolate, locator: &Rc<Locator>) -> vm::Result<Catalog> {
         let listed = isolate.call(rpc::GetScripts {});
         let mut info = isolate.info().await?;
         let mut scripts: Vec<ScriptRef> = match listed.await {
@@ -42,14 +49,6 @@ impl Catalog {
         }
         resolve_uris(isolate, locator, &scripts, info.root_lib.as_ref()).await?;
 
-        let mut by_key = HashMap::<_, Vec<_>>::new();
-        for (index, script) in scripts.iter().enumerate() {
-            let (key, own_uri) = (locator.key(&script.uri), SourceKey::Uri(script.uri.clone()));
-            if key != own_uri {
-                by_key.entry(own_uri).or_default().push(index);
-            }
-            by_key.entry(key).or_default().push(index);
-        }
         let (root, libraries) = (info.root_lib, info.libraries);
         Ok(Catalog {
             root,
@@ -57,26 +56,44 @@ impl Catalog {
             libraries,
             scripts,
             extensions: info.extension_rpcs,
-            by_key,
+            outside_sdk: OnceCell::new(),
+            in_sdk: OnceCell::new(),
+            locator: locator.clone(),
             extension_types: OnceCell::new(),
         })
     }
 
     /// A program can load one file under several URIs, and then has several copies of its code.
     pub fn scripts_of(&self, key: &SourceKey) -> impl Iterator<Item = &ScriptRef> + use<'_> {
-        self.by_key.get(key).into_iter().flatten().map(|&index| &self.scripts[index])
+        let found = (self.outside_sdk.get_or_init(|| self.by_key(false)).get(key))
+            .or_else(|| self.in_sdk.get_or_init(|| self.by_key(true)).get(key));
+        found.into_iter().flatten().map(|&index| &self.scripts[index])
+    }
+
+    fn by_key(&self, of_sdk: bool) -> ByKey {
+        let mut by_key = ByKey::new();
+        let scripts = self.scripts.iter().enumerate();
+        for (index, script) in scripts.filter(|(_, it)| it.uri.starts_with("dart:") == of_sdk) {
+            let (key, own_uri) = (self.locator.key(&script.uri), SourceKey::Uri(script.uri.clone()));
+            if key != own_uri {
+                by_key.entry(own_uri).or_default().push(index);
+            }
+            by_key.entry(key).or_default().push(index);
+        }
+        by_key
     }
 
     pub fn library(&self, uri: &str) -> Option<&LibraryRef> {
         self.libraries.iter().find(|library| library.uri == uri)
     }
 
-    pub fn user_scripts<'a>(&'a self, locator: &'a Locator) -> impl Iterator<Item = &'a ScriptRef> {
-        self.scripts.iter().filter(|script| locator.origin(&script.uri) == Origin::User)
+    pub fn user_scripts(&self) -> impl Iterator<Item = &ScriptRef> {
+        self.scripts.iter().filter(|script| self.locator.origin(&script.uri) == Origin::User)
     }
 
     /// The first call starts the search for them.
-    pub fn extension_types(&self, locator: &Locator) -> &ExtensionTypes {
+    pub fn extension_types(&self) -> &ExtensionTypes {
+        let locator = &self.locator;
         self.extension_types.get_or_init(|| {
             let scripts = self.scripts.iter().filter(|s| locator.origin(&s.uri) != Origin::Sdk);
             ExtensionTypes::search(scripts.map(|script| locator.path(&script.uri)).collect())

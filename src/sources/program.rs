@@ -4,12 +4,11 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::{Rc, Weak};
 
-use tokio::sync::OnceCell;
-
 use super::locker::Locker;
 use super::namespace::Namespace;
 use super::{Catalog, Locator, Position, ScriptText};
 use crate::error::{Result, error};
+use crate::memo::Memo;
 use crate::syntax::Span;
 use crate::vm::{
     self, Class, Feature, Frame, FunctionRef, Isolate, Library, LibraryRef, Location, Value, rpc,
@@ -28,7 +27,7 @@ pub struct Program {
 #[derive(Default)]
 pub struct CodeCache {
     generation: Cell<u64>,
-    catalog: RefCell<Rc<OnceCell<Rc<Catalog>>>>,
+    catalog: Memo<Catalog, 1>,
     scripts: Memo<ScriptText, 32>,
     libraries: Memo<Library, 64>,
     classes: Memo<Class, 512>,
@@ -66,30 +65,29 @@ impl Program {
 
     pub fn forget_code(&self) {
         self.cache.generation.set(self.generation() + 1);
-        self.cache.catalog.take();
+        self.cache.catalog.clear();
         let mut retired = self.cache.retired.borrow_mut();
-        for text in self.cache.scripts.0.take().values().filter_map(|slot| slot.get()) {
+        for text in self.cache.scripts.clear() {
             retired.retain(|older| older.uri != text.uri || older.source != text.source);
-            retired.push(text.clone());
+            retired.push(text);
         }
         let excess = retired.len().saturating_sub(MOST_RETIRED);
         retired.drain(..excess);
-        self.cache.libraries.0.take();
-        self.cache.classes.0.take();
-        self.cache.namespaces.0.take();
-        self.cache.functions.0.take();
+        self.cache.libraries.clear();
+        self.cache.classes.clear();
+        self.cache.namespaces.clear();
+        self.cache.functions.clear();
     }
 
     pub async fn catalog(&self) -> vm::Result<Rc<Catalog>> {
-        let cell = self.cache.catalog.borrow().clone();
-        let load = || async { Catalog::load(&self.isolate, &self.locator).await.map(Rc::new) };
-        cell.get_or_try_init(load).await.cloned()
+        let load = async || Catalog::load(&self.isolate, &self.locator).await;
+        self.cache.catalog.get("", load).await
     }
 
     pub async fn script(&self, id: &str) -> vm::Result<Rc<ScriptText>> {
         self.cache
             .scripts
-            .get(id, async { self.isolate.object(id).await.map(ScriptText::new) })
+            .get(id, async || self.isolate.object(id).await.map(ScriptText::new))
             .await
     }
 
@@ -119,7 +117,7 @@ impl Program {
     }
 
     pub async fn library(&self, id: &str) -> vm::Result<Rc<Library>> {
-        let fetch = async {
+        let fetch = async || {
             let library: Library = self.isolate.object(id).await?;
             let is_bare = library.functions.is_empty() && library.variables.is_empty();
             let Some(script) = library.scripts.first().filter(|_| is_bare) else {
@@ -143,12 +141,12 @@ impl Program {
     }
 
     pub(super) async fn namespace(&self, library_id: &str) -> vm::Result<Rc<Namespace>> {
-        let fetch = async { Ok(Namespace::of(&*self.library(library_id).await?)) };
+        let fetch = async || Ok(Namespace::of(&*self.library(library_id).await?));
         self.cache.namespaces.get(library_id, fetch).await
     }
 
     pub async fn class(&self, id: &str) -> vm::Result<Rc<Class>> {
-        self.cache.classes.get(id, self.isolate.object(id)).await
+        self.cache.classes.get(id, async || self.isolate.object(id).await).await
     }
 
     /// The class, then its superclasses and mixins.
@@ -218,36 +216,8 @@ impl Program {
     pub async fn may_redefine(&self, member: &str) -> bool {
         match self.catalog().await {
             _ if !self.isolate.vm.has(Feature::ExtensionTypes) => false,
-            Ok(catalog) => catalog.extension_types(&self.locator).may_declare(member).await,
+            Ok(catalog) => catalog.extension_types().may_declare(member).await,
             Err(_) => true,
         }
-    }
-}
-
-/// Fetches each key once, however many ask at the same time, and starts afresh when full.
-pub struct Memo<T, const CAPACITY: usize>(RefCell<HashMap<String, Slot<T>>>);
-
-type Slot<T> = Rc<OnceCell<Rc<T>>>;
-
-impl<T, const CAPACITY: usize> Default for Memo<T, CAPACITY> {
-    fn default() -> Self {
-        Memo(RefCell::default())
-    }
-}
-
-impl<T, const CAPACITY: usize> Memo<T, CAPACITY> {
-    pub async fn get<E>(
-        &self,
-        key: &str,
-        fetch: impl Future<Output = Result<T, E>>,
-    ) -> Result<Rc<T>, E> {
-        let slot = {
-            let mut slots = self.0.borrow_mut();
-            if slots.len() >= CAPACITY && !slots.contains_key(key) {
-                slots.clear();
-            }
-            slots.entry(key.to_owned()).or_default().clone()
-        };
-        slot.get_or_try_init(|| async { fetch.await.map(Rc::new) }).await.cloned()
     }
 }

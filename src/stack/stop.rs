@@ -1,13 +1,14 @@
 //! What is known about an isolate between a pause and the next resume.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::convert::Infallible;
 use std::rc::Rc;
 
 use tokio_util::sync::CancellationToken;
 
 use super::Row;
 use crate::error::{Error, Result, error};
+use crate::memo::Memo;
 use crate::sources::{Origin, Position, Program};
 use crate::vm::{self, Event, EventKind, Frame, Stack, Value, Variable};
 
@@ -31,7 +32,7 @@ pub struct Stop {
     top_frame: RefCell<Option<Rc<Frame>>>,
     stack: tokio::sync::Mutex<Option<Rc<Stack>>>,
     is_stack_stale: Cell<bool>,
-    previews: RefCell<HashMap<String, String>>,
+    texts: Memo<String, 256>,
 }
 
 impl Stop {
@@ -47,7 +48,7 @@ impl Stop {
             late_failure: RefCell::default(),
             stack: Default::default(),
             is_stack_stale: Cell::default(),
-            previews: RefCell::default(),
+            texts: Memo::default(),
             program,
         })
     }
@@ -58,8 +59,13 @@ impl Stop {
     }
 
     /// Ends a read when the isolate resumes, since its answer would be about another moment.
-    pub async fn during<T>(&self, read: impl Future<Output = Result<T>>) -> Result<T> {
-        self.ended.run_until_cancelled(read).await.unwrap_or(Err(Error::Cancelled))
+    pub fn during<T>(
+        &self,
+        read: impl Future<Output = Result<T>>,
+    ) -> impl Future<Output = Result<T>> {
+        // Each future around it would hold another copy.
+        let read = self.ended.run_until_cancelled(Box::pin(read));
+        async { read.await.unwrap_or(Err(Error::Cancelled)) }
     }
 
     pub fn is_paused(&self) -> bool {
@@ -70,19 +76,16 @@ impl Stop {
     pub fn forget_values(&self) {
         self.top_frame.take();
         self.is_stack_stale.set(true);
-        self.previews.take();
+        self.texts.clear();
     }
 
-    pub fn known_preview(&self, id: &str) -> Option<String> {
-        self.previews.borrow().get(id).cloned()
-    }
-
-    pub fn remember_preview(&self, id: &str, preview: &str) {
-        const MOST: usize = 256;
-        let mut previews = self.previews.borrow_mut();
-        if self.is_paused && previews.len() < MOST {
-            previews.insert(id.to_owned(), preview.to_owned());
+    /// A text that holds until values are forgotten, such as the preview of an object id.
+    pub async fn remembered(&self, key: &str, make: impl AsyncFnOnce() -> String) -> Rc<String> {
+        if !self.is_paused {
+            return make().await.into();
         }
+        let Ok(text) = self.texts.get(key, async || Ok::<_, Infallible>(make().await)).await;
+        text
     }
 
     /// At least `depth` frames, or all of them for `None`.

@@ -87,7 +87,7 @@ impl Client {
                 .map_err(|cause| cause.to_string())?
                 .ok_or("the adapter has ended")?;
             let message: Json =
-                serde_json::from_slice(&frame).map_err(|cause| cause.to_string())?;
+                serde_json::from_str(&String::from_utf8_lossy(&frame)).map_err(|cause| cause.to_string())?;
             match &self.forwarder {
                 Some(forwarder) if message["command"] == "evaluate" => {
                     drop(forwarder.send(message))

@@ -88,11 +88,10 @@ impl Lister<'_> {
     }
 
     async fn elements(&self, node: &Rc<Node>, range: Range<u64>) -> Result<Vec<Variable>> {
-        let instance = node.fetch(range.clone()).await?;
-        // Types matter only to the access paths of what lies inside the elements.
+        let (instance, types) = tokio::join!(node.fetch(range.clone()), type_arguments(node));
+        let instance = instance?;
         let entries = instance.associations.iter().flat_map(|entry| [&entry.key, &entry.value]);
         let is_flat = instance.elements.iter().chain(entries).all(Value::is_scalar);
-        let types = if is_flat { Vec::new() } else { type_arguments(node).await };
         let (key_type, element_type) =
             (types.first().map(String::as_str), types.last().map(String::as_str));
         if node.value().kind == Kind::Map {

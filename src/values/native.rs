@@ -262,25 +262,18 @@ impl Native {
 }
 
 /// Linux and Android have them. While the program runs, they may be out of date at any moment.
-async fn memory_maps(stop: &Stop) -> Option<String> {
-    if let Some(known) = stop.known_preview(MAPS).or_else(|| (!stop.is_paused()).then(String::new))
-    {
-        return Some(known).filter(|maps| !maps.is_empty());
-    }
-    let (isolate, library) =
-        (&stop.program.isolate, stop.program.catalog().await.ok()?.library("dart:io")?.clone());
-    let read = isolate
-        .evaluate(
-            Target::Object(&library.id),
-            &format!("latin1.decode(_File('{MAPS}').readAsBytesSync())"),
-            &[],
-        )
-        .await;
-    let maps = match read {
-        Ok(text) => isolate.whole_text(&text).await.ok()?.to_string(),
-        Err(_) => String::new(),
+async fn memory_maps(stop: &Stop) -> Option<Rc<String>> {
+    let read = async || {
+        let (isolate, catalog) = (&stop.program.isolate, stop.program.catalog().await.ok()?);
+        let library = Target::Object(&catalog.library("dart:io")?.id);
+        let expression = format!("latin1.decode(_File('{MAPS}').readAsBytesSync())");
+        let text = isolate.evaluate(library, &expression, &[]).await.ok()?;
+        Some(isolate.whole_text(&text).await.ok()?.to_string())
     };
-    stop.remember_preview(MAPS, &maps);
+    if !stop.is_paused() {
+        return None;
+    }
+    let maps = stop.remembered(MAPS, async || read().await.unwrap_or_default()).await;
     Some(maps).filter(|maps| !maps.is_empty())
 }
 

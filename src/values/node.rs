@@ -183,7 +183,7 @@ impl Node {
             is_doubtful = false;
         } else if let Ok(catalog) = program.catalog().await {
             // This path does without the search, and later ones will have it.
-            catalog.extension_types(&program.locator);
+            catalog.extension_types();
         }
         if is_doubtful && !is_dynamic {
             let hidden = AccessPath { static_type: Some(String::new()), ..access_path.clone() };
@@ -255,15 +255,16 @@ impl Node {
     async fn with_live_id<T>(&self, call: impl AsyncFn(Value) -> vm::Result<T>) -> Result<T> {
         // Calls that run beside this one can expire an id again before it is used.
         const ATTEMPTS: usize = 4;
-        for _ in 1..ATTEMPTS {
+        let mut attempts = 1;
+        loop {
             match call(self.value()).await {
-                Err(vm::Error::Expired | vm::Error::Collected) => {
+                Err(vm::Error::Expired | vm::Error::Collected) if attempts < ATTEMPTS => {
                     Box::pin(self.find_again()).await?
                 }
                 outcome => return Ok(outcome?),
             }
+            attempts += 1;
         }
-        Ok(call(self.value()).await?)
     }
 
     async fn find_again(&self) -> Result<()> {

@@ -36,16 +36,12 @@ pub async fn preview(node: &Rc<Node>, format: Format, is_hurried: bool) -> Strin
     if is_hurried || value.is_scalar() {
         return brief(&value, format, &LEVELS[0]);
     }
-    // A watch on a local would otherwise fetch it a second time.
-    let is_shared = matches!(node.route, Route::Local { .. }) && format == Format::default();
-    if let Some(known) = node.stop.known_preview(&value.id).filter(|_| is_shared) {
-        return known;
+    let make = async || at_depth(node.clone(), format, 0).await;
+    // The record of a stop, its variables and a watch all want those of the locals.
+    if matches!(node.route, Route::Local { .. }) && format == Format::default() {
+        return node.stop.remembered(&value.id, make).await.to_string();
     }
-    let text = at_depth(node.clone(), format, 0).await;
-    if is_shared {
-        node.stop.remember_preview(&value.id, &text);
-    }
-    text
+    make().await
 }
 
 pub fn scalar_preview(value: &Value, format: Format) -> String {
@@ -177,7 +173,7 @@ impl Previewer<'_> {
             return Ok(Some(format!("{}({})", type_name(&value), lanes.join(", "))));
         }
         if let Some(shape) = Shape::of(&value) {
-            let contents = self.iterated(shape).await?;
+            let contents = Box::pin(self.iterated(shape)).await?;
             return Ok(Some(if shape.is_anonymous(&value) {
                 contents
             } else {
@@ -185,7 +181,7 @@ impl Previewer<'_> {
             }));
         }
         if let Some(native) = Native::of(self.node).await {
-            return self.native(&native).await.map(Some);
+            return Box::pin(self.native(&native)).await.map(Some);
         }
         if let Some(inner) = unwrapped(self.node).await {
             let contents = at_depth(inner, self.format, self.depth).await;
@@ -255,7 +251,7 @@ impl Previewer<'_> {
                 format!("{name}({})", self.nested(parts).await.join(": "))
             }
             Kind::Record => self.fields("", &instance).await,
-            _ => match self.well_known(&value, &instance).await? {
+            _ => match Box::pin(self.well_known(&value, &instance)).await? {
                 Some(text) => text,
                 None => self.fields(name, &instance).await,
             },

@@ -1,12 +1,13 @@
 //! JSON-RPC over the socket: many calls in flight, and a stream of events.
 
+use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::LocalBoxFuture;
-use futures_util::{FutureExt, SinkExt, StreamExt, TryFutureExt};
+use futures_util::{SinkExt, StreamExt};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
@@ -14,10 +15,10 @@ use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_tungstenite::tungstenite::{Bytes, Message, Utf8Bytes};
 
 use super::offers::Handler;
-use super::reply::{decode, refuse_sentinel, rpc_error, split_plain_result};
+use super::reply::{Sent, rpc_error, split_plain_result};
 use super::rpc::{GetVersion, Rpc, StreamCancel, StreamListen, Verbatim, Version};
 use super::socket::{self, Socket};
-use super::turnstile::{Ticket, Turnstile};
+use super::turnstile::{Access, Ticket, Turnstile};
 use super::{Address, Error, Event, EventKind, Result, parse_json};
 
 pub struct Vm {
@@ -151,42 +152,33 @@ impl Vm {
 
     /// Sends at once, not when first polled, so an isolate gets its calls in the order made.
     pub fn call<R: Rpc>(&self, rpc: R) -> Reply<R::Reply> {
-        self.call_about(None, rpc)
+        self.send(None, &rpc).reply()
     }
 
     /// A call whose result says no more than that it worked.
     pub fn command(&self, rpc: impl Rpc) -> Reply<()> {
-        self.call(rpc).map_ok(drop).boxed_local()
+        self.send(None, &rpc).done()
     }
 
     /// As `call`, but a sentinel is a result like any other.
     pub async fn call_verbatim(&self, rpc: Verbatim) -> Result<Json> {
-        let result = self.send(&rpc, json!(rpc)).await?;
-        decode(rpc.method, &result)
+        self.send_json(rpc.method(), rpc.access(), json!(rpc)).verbatim().await
     }
 
-    pub(super) fn call_about<R: Rpc>(&self, isolate: Option<&str>, rpc: R) -> Reply<R::Reply> {
-        let mut params = json!(rpc);
-        if let Some(params) = params.as_object_mut() {
-            params.retain(|_, value| !value.is_null());
-            params.extend(isolate.map(|id| ("isolateId".to_owned(), id.into())));
-        }
-        let (method, replied) = (rpc.method().into_owned(), self.send(&rpc, params));
-        Box::pin(async move {
-            let result = replied.await?;
-            refuse_sentinel(&result)?;
-            decode(method, &result)
-        })
+    /// All that is compiled once for each RPC, so it only takes that apart.
+    pub(super) fn send(&self, isolate: Option<&str>, rpc: &impl Rpc) -> Sent {
+        self.send_json(rpc.method(), rpc.access(), parameters(json!(rpc), isolate))
     }
 
-    fn send(&self, rpc: &impl Rpc, params: Json) -> Reply<Bytes> {
-        let (id, method) = (self.last_id.get() + 1, rpc.method().into_owned());
+    fn send_json(&self, method: Cow<str>, access: Option<Access>, params: Json) -> Sent {
+        let (id, method) = (self.last_id.get() + 1, method.into_owned());
         self.last_id.set(id);
-        let ticket = Ticket::new(rpc.access(), params["isolateId"].as_str().unwrap_or_default());
-        let request = json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": params });
-        let ((reply, replied), request) = (oneshot::channel(), request.to_string().into());
-        self.submit(id, Pending { method, ticket, request, reply });
-        Box::pin(async move { replied.await.map_err(|_| Error::Closed)? })
+        let ticket = Ticket::new(access, params["isolateId"].as_str().unwrap_or_default());
+        let name = Json::from(&*method);
+        let request = format!(r#"{{"jsonrpc":"2.0","id":{id},"method":{name},"params":{params}}}"#);
+        let (reply, replied) = oneshot::channel();
+        self.submit(id, Pending { method: method.clone(), ticket, request: request.into(), reply });
+        Sent { method, replied }
     }
 
     /// The method under which another client, such as Flutter's tool, offers a service.
@@ -408,4 +400,12 @@ impl Vm {
         });
         None
     }
+}
+
+fn parameters(mut params: Json, isolate: Option<&str>) -> Json {
+    if let Some(params) = params.as_object_mut() {
+        params.retain(|_, value| !value.is_null());
+        params.extend(isolate.map(|id| ("isolateId".to_owned(), id.into())));
+    }
+    params
 }

@@ -6,7 +6,6 @@ use std::rc::{Rc, Weak};
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use futures_util::{FutureExt, TryFutureExt};
 use serde::de::DeserializeOwned;
 
 use super::anchor::Anchor;
@@ -71,11 +70,11 @@ impl Isolate {
     }
 
     pub fn call<R: Rpc>(&self, rpc: R) -> Reply<R::Reply> {
-        self.vm.call_about(Some(&self.id), rpc)
+        self.vm.send(Some(&self.id), &rpc).reply()
     }
 
     pub fn command(&self, rpc: impl Rpc) -> Reply<()> {
-        self.call(rpc).map_ok(drop).boxed_local()
+        self.vm.send(Some(&self.id), &rpc).done()
     }
 
     /// Waits while the isolate is blocked in a system call.
@@ -208,7 +207,7 @@ impl Isolate {
                     Some(getter) => getter.split('@').next().unwrap_or(getter).to_owned(),
                     None => format!("{selector}({})", arguments.join(", ")),
                 };
-                self.evaluate(Target::Object(target), &expression, &[]).await
+                Box::pin(self.evaluate(Target::Object(target), &expression, &[])).await
             }
             outcome => outcome,
         }
@@ -240,7 +239,14 @@ impl Isolate {
     pub async fn spend(&self, ids: u64) {
         let mut anchor = self.renewing.lock().await;
         let due = self.ring.spend(ids);
-        if !due.is_empty() && self.is_stopped.get() && !self.vm.has(Feature::StrongIds) {
+        if !due.is_empty() {
+            // Boxed, or the future of every call would have room for it.
+            Box::pin(self.renew(due, &mut anchor)).await;
+        }
+    }
+
+    async fn renew(&self, due: Vec<Rc<KeptId>>, anchor: &mut Option<Anchor>) {
+        if self.is_stopped.get() && !self.vm.has(Feature::StrongIds) {
             if anchor.is_none() {
                 *anchor = Anchor::make(self).await.ok().flatten();
             }
@@ -258,7 +264,10 @@ impl Isolate {
 
     async fn run_code(&self, rpc: impl Rpc<Reply = Value>) -> Result<Value> {
         self.spend(4).await;
-        let call = self.call(rpc);
+        self.await_code(self.call(rpc)).await
+    }
+
+    async fn await_code(&self, call: Reply<Value>) -> Result<Value> {
         let running = Rc::new(Cell::new(Patience::Waiting));
         let _caller = GiveUpOnDrop(Rc::downgrade(&running));
         self.running_calls.borrow_mut().retain(|call| call.strong_count() > 0);

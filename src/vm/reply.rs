@@ -1,11 +1,39 @@
 //! Reading the answer to a call.
 
+use futures_util::{FutureExt, TryFutureExt};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 use serde_json::value::RawValue;
+use tokio::sync::oneshot;
+use tokio_tungstenite::tungstenite::Bytes;
 
-use super::{Error, Result, parse_json};
+use super::rpc::Done;
+use super::{Error, Reply, Result, parse_json};
+
+/// A call that is on its way.
+pub(super) struct Sent {
+    pub method: String,
+    pub replied: oneshot::Receiver<Result<Bytes>>,
+}
+
+impl Sent {
+    pub fn reply<T: DeserializeOwned + 'static>(self) -> Reply<T> {
+        Box::pin(async move {
+            let result = self.replied.await.map_err(|_| Error::Closed)??;
+            refuse_sentinel(&result)?;
+            decode(self.method, &result)
+        })
+    }
+
+    pub fn done(self) -> Reply<()> {
+        self.reply::<Done>().map_ok(drop).boxed_local()
+    }
+
+    pub async fn verbatim(self) -> Result<Json> {
+        decode(self.method, &self.replied.await.map_err(|_| Error::Closed)??)
+    }
+}
 
 /// The VM always frames a result in the same way, which spares a pass over its megabytes.
 pub(super) fn split_plain_result(text: &str) -> Option<(u64, &str)> {
@@ -23,7 +51,7 @@ pub(super) fn rpc_error(method: String, error: &RawValue) -> Error {
     }
 }
 
-pub(super) fn refuse_sentinel(result: &[u8]) -> Result<()> {
+fn refuse_sentinel(result: &[u8]) -> Result<()> {
     #[derive(Deserialize)]
     struct Head<'a> {
         r#type: &'a str,
@@ -31,7 +59,7 @@ pub(super) fn refuse_sentinel(result: &[u8]) -> Result<()> {
     }
     // Sentinels are tiny, so large results are spared a second parse.
     if result.len() < 512 {
-        match serde_json::from_slice(result) {
+        match serde_json::from_str(std::str::from_utf8(result).unwrap_or_default()) {
             Ok(Head { r#type: "Sentinel", kind: "Expired" }) => return Err(Error::Expired),
             Ok(Head { r#type: "Sentinel", kind: "Collected" }) => return Err(Error::Collected),
             _ => {}
@@ -40,6 +68,6 @@ pub(super) fn refuse_sentinel(result: &[u8]) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn decode<T: DeserializeOwned>(method: String, result: &[u8]) -> Result<T> {
+fn decode<T: DeserializeOwned>(method: String, result: &[u8]) -> Result<T> {
     parse_json(result).map_err(|cause| Error::Malformed { method, cause: cause.to_string() })
 }

@@ -66,23 +66,23 @@ pub fn parse_json<T: DeserializeOwned>(json: &[u8]) -> serde_json::Result<T> {
     serde_json::from_str(json).or_else(|_| {
         // The VM gives a record two `fields`, the first one empty.
         let json = json.replacen(r#""fields":[],"#, "", 1);
-        serde_json::from_str(&json)
-            .or_else(|_| serde_json::from_slice(&mend_surrogates(json.as_bytes())))
+        serde_json::from_str(&json).or_else(|_| serde_json::from_str(&mend_surrogates(&json)))
     })
 }
 
-fn mend_surrogates(json: &[u8]) -> Vec<u8> {
+fn mend_surrogates(text: &str) -> String {
+    let json = text.as_bytes();
     let unit_at = |at: usize| {
         let digits = json.get(at..at + 6)?.strip_prefix(b"\\u")?;
         u16::from_str_radix(std::str::from_utf8(digits).ok()?, 16).ok()
     };
-    let mut mended = json.to_vec();
+    let mut mended = text.to_owned();
     let mut at = 0;
     while let Some(&byte) = json.get(at) {
         at += match (byte, unit_at(at)) {
             (_, Some(0xD800..=0xDBFF)) if matches!(unit_at(at + 6), Some(0xDC00..=0xDFFF)) => 12,
             (_, Some(0xD800..=0xDFFF)) => {
-                mended[at..at + 6].copy_from_slice(b"\\ufffd");
+                mended.replace_range(at..at + 6, "\\ufffd");
                 6
             }
             (b'\\', _) => 2,

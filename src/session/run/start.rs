@@ -33,7 +33,6 @@ impl Run {
         };
         let debugged = async {
             let debuggee = self.connect(address).await?;
-            self.launcher.connected(&self.context, &debuggee.vm, &debuggee.vm.info().await?);
             if !self.policy.was_running && self.policy.is_debugged {
                 debuggee.closed.interrupting(debuggee.threads.first_is_ready()).await;
             }
@@ -89,8 +88,9 @@ impl Run {
         tokio::task::spawn_local(Router::new(debuggee.clone()).route(events));
         self.debuggee.replace(Some(debuggee.clone()));
         debuggee.insight.switch_on(&debuggee.vm, &self.switches).await;
-        debuggee.begin().await?;
+        let info = debuggee.begin().await?;
         self.connected.set();
+        self.launcher.connected(&self.context, &debuggee.vm, &info);
         Ok(debuggee)
     }
 }
