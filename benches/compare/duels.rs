@@ -23,15 +23,28 @@ impl Table<'_> {
 
     /// `run` gets the side, 0 or 1.
     fn row(&self, name: &str, rounds: usize, mut run: impl FnMut(usize) -> Duration) {
-        if !self.wants(name) {
+        self.rows([name], rounds, |side| [run(side)]);
+    }
+
+    /// For rows that share a run.
+    fn rows<const N: usize>(
+        &self,
+        names: [&str; N],
+        rounds: usize,
+        mut run: impl FnMut(usize) -> [Duration; N],
+    ) {
+        if !names.iter().any(|name| self.wants(name)) {
             return;
         }
         let mut times = [Vec::new(), Vec::new()];
         for side in (0..rounds).flat_map(|round| [round % 2, 1 - round % 2]) {
             times[side].push(run(side));
         }
-        let [first, second] = times.map(median);
-        println!("| {name} | {first:.2} ms | {second:.2} ms | {:.2} |", second / first);
+        for (at, name) in names.iter().enumerate() {
+            let [first, second] =
+                times.each_ref().map(|runs| median(runs.iter().map(|run| run[at]).collect()));
+            println!("| {name} | {first:.2} ms | {second:.2} ms | {:.2} |", second / first);
+        }
     }
 }
 
@@ -44,16 +57,15 @@ pub fn against_peer(own: &[String], peer: &[String], only: &str) {
         large.first_stop(commands[side])
     });
     let cached = LazyCell::new(|| large.first_stop(own));
-    table.row("First stop, large program, a new session after an edit", LARGE_ROUNDS, |side| {
+    let firsts = [
+        "First stop, large program, a new session after an edit",
+        "The first opening of a value, large program",
+        "The first step, large program",
+    ];
+    table.rows(firsts, 3 * LARGE_ROUNDS, |side| {
         LazyCell::force(&cached);
         large.edit();
-        large.first_stop(commands[side])
-    });
-    table.row("The first opening of a value, large program", LARGE_ROUNDS, |side| {
-        large.first_opening(commands[side])
-    });
-    table.row("The first step, large program", LARGE_ROUNDS, |side| {
-        large.first_step(commands[side])
+        large.first_minute(commands[side])
     });
 
     let (mut sessions, mut start) = ([None, None], 0);
@@ -109,19 +121,21 @@ pub fn against_itself(own: &[String], only: &str) {
     println!("\n| Scenario | First | Second | Second / first |\n|---|---|---|---|");
     let (table, medium, large) =
         (Table { only }, LazyCell::new(|| Large::of(200)), LazyCell::new(|| Large::of(1_000)));
-    let mut session = None;
-    table.row(
+    let restarts = [
         "A restart after an edit, and a launch with no cache: 200 libraries",
-        SLOW_ROUNDS,
-        |side| {
-            if side == 0 {
-                return medium.restart(session.get_or_insert_with(|| medium.stopped(own)));
-            }
+        "The floor of that restart, and the same launch",
+    ];
+    let mut warm = None;
+    table.rows(restarts, SLOW_ROUNDS, |side| {
+        if side == 1 {
             clear_cache();
-            medium.first_stop(own)
-        },
-    );
-    drop(session);
+            return [medium.first_stop(own); 2];
+        }
+        let (session, compiler) =
+            warm.get_or_insert_with(|| (medium.stopped(own), medium.compiler()));
+        [medium.restart(session), medium.floor_of_restart(compiler.as_mut())]
+    });
+    drop(warm);
     table.row(
         "Five isolates, with no function breakpoint and with one: large program",
         LARGE_ROUNDS,

@@ -2,6 +2,7 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
@@ -9,6 +10,7 @@ use serde::Deserialize;
 use serde_json::{Value as Json, json};
 use tokio_tungstenite::tungstenite::{self, WebSocket, stream::MaybeTlsStream};
 
+use crate::compiler::Compiler;
 use crate::{Contender, FALSE_HITS, dart, print_to_pipe, subject, subject_line, timed};
 
 #[derive(Default)]
@@ -35,12 +37,14 @@ struct Object {
     isolate: Option<Box<Object>>,
     top_frame: Option<Box<Object>>,
     value: Option<Box<Object>>,
+    isolates: Vec<Object>,
     vars: Vec<Object>,
     elements: Vec<Object>,
 }
 
 impl Vm {
-    fn launch() -> Vm {
+    /// Runs to a line of `program`, from its kernel if there is a compiler.
+    fn launch(program: &Path, line: usize, compiler: Option<&Compiler>) -> Vm {
         let folder = tempfile::tempdir().unwrap();
         let info = folder.path().join("info.json");
         let mut command = Command::new(dart());
@@ -52,7 +56,7 @@ impl Vm {
         ]);
         command
             .arg(format!("--write-service-info={}", info.display()))
-            .arg(subject())
+            .arg(compiler.map_or(program.to_owned(), Compiler::kernel))
             .args(["loop", "10000"]);
         let process = command.stdout(Stdio::null()).spawn().unwrap();
         let uri = loop {
@@ -61,7 +65,7 @@ impl Vm {
                 .and_then(|bytes| serde_json::from_slice::<Json>(&bytes).ok())
             {
                 Some(info) => break info["uri"].as_str().unwrap().replacen("http", "ws", 1) + "ws",
-                None => std::thread::sleep(Duration::from_millis(5)),
+                None => std::thread::sleep(Duration::from_millis(1)),
             }
         };
         let (socket, _) = tungstenite::connect(uri).unwrap();
@@ -71,18 +75,19 @@ impl Vm {
         let mut vm =
             Vm { process, socket, isolate: String::new(), pause: None, locals: Vec::new() };
         vm.call("streamListen", json!({ "streamId": "Debug" }));
-        vm.isolate = vm.await_pause().isolate.unwrap().id.as_str().unwrap().to_owned();
-        vm.break_at("loop");
+        // An isolate that starts from a kernel has paused before anyone listens.
+        let known = vm.call("getVM", json!({})).isolates.pop().filter(|_| compiler.is_some());
+        let isolate = known.unwrap_or_else(|| *vm.await_pause().isolate.unwrap());
+        vm.isolate = isolate.id.as_str().unwrap().to_owned();
+        vm.break_at(program, line);
+        vm.pause = None;
         vm.resume();
         vm
     }
 
-    fn break_at(&mut self, marker: &str) {
-        let uri = url::Url::from_file_path(subject()).unwrap().to_string();
-        self.call(
-            "addBreakpointWithScriptUri",
-            json!({ "scriptUri": uri, "line": subject_line(marker) }),
-        );
+    fn break_at(&mut self, file: &Path, line: usize) {
+        let uri = url::Url::from_file_path(file).unwrap().to_string();
+        self.call("addBreakpointWithScriptUri", json!({ "scriptUri": uri, "line": line }));
     }
 
     fn resume(&mut self) {
@@ -123,7 +128,9 @@ impl Vm {
     fn calls(&mut self, method: &str, all: Vec<Json>) -> Vec<Object> {
         let count = all.len();
         for (id, mut params) in all.into_iter().enumerate() {
-            params["isolateId"] = json!(self.isolate);
+            if !self.isolate.is_empty() {
+                params["isolateId"] = json!(self.isolate);
+            }
             self.socket
                 .write(
                     json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": params })
@@ -164,6 +171,20 @@ impl Drop for Vm {
     }
 }
 
+/// With a warm compiler, and no old VM to end.
+pub fn restart(
+    mut compiler: Option<&mut Compiler>,
+    edited: &Path,
+    program: &Path,
+    line: usize,
+) -> Duration {
+    let mut vm = None;
+    timed(|| {
+        compiler.iter_mut().for_each(|compiler| compiler.recompile(edited));
+        vm = Some(Vm::launch(program, line, compiler.as_deref()));
+    })
+}
+
 impl Floor {
     fn vm(&mut self) -> &mut Vm {
         self.0.as_mut().unwrap()
@@ -187,7 +208,11 @@ impl Contender for Floor {
 
     fn first_breakpoint(&mut self) -> Duration {
         self.0 = None;
-        timed(|| self.0 = Some(Vm::launch()))
+        let mut compiler = None;
+        timed(|| {
+            compiler = Compiler::of(&subject(), None);
+            self.0 = Some(Vm::launch(&subject(), subject_line("loop"), compiler.as_ref()));
+        })
     }
 
     fn refresh(&mut self) -> Duration {
@@ -219,7 +244,7 @@ impl Contender for Floor {
     fn descend(&mut self) {
         let vm = self.vm();
         vm.call("evaluateInFrame", json!({ "frameIndex": 0, "expression": "looping = false" }));
-        vm.break_at("bottom");
+        vm.break_at(&subject(), subject_line("bottom"));
         vm.resume();
     }
 

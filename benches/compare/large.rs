@@ -2,12 +2,13 @@
 
 use std::cell::Cell;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::json;
 
 use crate::adapter::Session;
-use crate::{timed, write};
+use crate::compiler::Compiler;
+use crate::{floor, timed, write};
 
 const STOP: usize = 6;
 
@@ -25,7 +26,7 @@ impl Large {
         let packages = json!({ "configVersion": 2, "packages": [package("app", "../"), package("parts", "../../parts/")] });
         write(large.folder.path(), "app/.dart_tool/package_config.json", packages.to_string());
         write(large.folder.path(), "app/pubspec.yaml", "name: app\n".to_owned());
-        (0..count).for_each(|n| large.write_library(n, 0));
+        (0..count).for_each(|n| drop(large.write_library(n, 0)));
         let main = "import 'dart:isolate';\nimport 'package:app/l0.dart';\nFuture<void> main() async {\n  \
             final order = Order0('first', [Line0('tea', 2, 350)]);\n  var sum = total0(1);\n  \
             sum += order.cents;\n  print('begin');\n  \
@@ -40,7 +41,7 @@ impl Large {
     }
 
     /// The imports form a tree.
-    fn write_library(&self, n: usize, constant: usize) {
+    fn write_library(&self, n: usize, constant: usize) -> PathBuf {
         let children = || (4 * n + 1..=4 * n + 4).filter(|&child| child < self.count);
         let imports: String = children()
             .map(|it| format!("import 'package:{}/l{it}.dart';\n", self.package(it)))
@@ -48,13 +49,13 @@ impl Large {
         let calls: String = children().map(|it| format!(" + total{it}(seed)")).collect();
         let body = include_str!("library.dart.in").replace("@N", &n.to_string());
         let body = body.replace("@REST", &format!("{constant}{calls}"));
-        write(self.folder.path(), &format!("{}/lib/l{n}.dart", self.package(n)), imports + &body);
+        write(self.folder.path(), &format!("{}/lib/l{n}.dart", self.package(n)), imports + &body)
     }
 
     /// Changes a function deep in the user's code.
-    pub fn edit(&self) {
+    pub fn edit(&self) -> PathBuf {
         self.edits.set(self.edits.get() + 1);
-        self.write_library(self.count / 2 - 1, self.edits.get());
+        self.write_library(self.count / 2 - 1, self.edits.get())
     }
 
     fn main(&self) -> PathBuf {
@@ -75,16 +76,21 @@ impl Large {
         timed(|| session = Some(self.stopped(command)))
     }
 
-    pub fn first_opening(&self, command: &[String]) -> Duration {
-        let mut session = self.stopped(command);
+    /// How long it takes to stop, then to open a value, and then to step.
+    pub fn first_minute(&self, command: &[String]) -> [Duration; 3] {
+        let began = Instant::now();
+        let (mut session, stop) = (self.stopped(command), began.elapsed());
         session.refresh();
-        timed(|| session.open("order"))
+        [stop, timed(|| session.open("order")), timed(|| session.step("next"))]
     }
 
-    pub fn first_step(&self, command: &[String]) -> Duration {
-        let mut session = self.stopped(command);
-        session.refresh();
-        timed(|| session.step("next"))
+    pub fn compiler(&self) -> Option<Compiler> {
+        let packages = self.folder.path().join("app/.dart_tool/package_config.json");
+        Compiler::of(&self.main(), Some(&packages))
+    }
+
+    pub fn floor_of_restart(&self, compiler: Option<&mut Compiler>) -> Duration {
+        floor::restart(compiler, &self.edit(), &self.main(), STOP)
     }
 
     pub fn restart(&self, session: &mut Session) -> Duration {

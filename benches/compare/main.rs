@@ -1,6 +1,7 @@
 //! Times dart-dap, the floor of raw VM calls, and optionally another adapter, taking turns.
 
 mod adapter;
+mod compiler;
 mod duels;
 mod floor;
 mod large;
@@ -16,7 +17,7 @@ use adapter::Adapter;
 use clap::Parser;
 use floor::Floor;
 
-const STARTS: usize = 15;
+const STARTS: usize = 21;
 const ROUNDS: usize = 101;
 const SLOW_ROUNDS: usize = 7;
 const FALSE_HITS: u32 = 299;

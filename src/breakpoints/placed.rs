@@ -113,7 +113,9 @@ impl Placed {
         let is_reloaded = self.generation != self.program.generation();
         wanted.retain(|wanted| is_reloaded || !self.entries.contains_key(&wanted.id));
         // What is sent to a blocked isolate cannot be taken back if the user detaches meanwhile.
-        if wanted.is_empty() || (!has_just_answered && self.program.isolate.responds().await.is_err()) {
+        if wanted.is_empty()
+            || (!has_just_answered && self.program.isolate.responds().await.is_err())
+        {
             return;
         }
         self.generation = self.program.generation();

@@ -121,7 +121,7 @@ impl Watched {
         let is_it =
             |it: &Field| it.name == self.name && Some(&it.owner.name) == self.class.as_ref();
         let found =
-            instance.fields.into_iter().find(|field| field.decl.as_ref().is_some_and(is_it));
+            instance.fields.into_iter().find(|field| field.decl.as_deref().is_some_and(is_it));
         found.map(|field| field.value).ok_or_else(|| self.gone())
     }
 

@@ -61,7 +61,7 @@ pub async fn history(call: Call) -> Result<Answer> {
         let place = format!("{}:{}", call.host.locator().display(uri), position.line);
         Some([
             if ago == 0 { "now".to_owned() } else { ago.to_string() },
-            value.text.into(),
+            value.text().to_owned(),
             top.name.to_string(),
             place,
         ])

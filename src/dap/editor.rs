@@ -55,11 +55,7 @@ enum Outgoing<'a> {
 }
 
 impl Editor {
-    pub fn on_stdout() -> Editor {
-        Editor::writing_to(crate::os::unbuffered_stdout())
-    }
-
-    pub fn writing_to(sink: Box<dyn std::io::Write + Send>) -> Editor {
+    pub fn writing_to(sink: std::fs::File) -> Editor {
         Editor(Rc::new(Link {
             outbox: Outbox::new(sink),
             last_seq: Cell::new(0),
@@ -192,10 +188,9 @@ impl Drop for Duty {
         };
         let (message, body) = match &mut self.outcome {
             Ok(body) => (None, body.take()),
-            Err(error) => (
-                Some(error.to_string()),
-                to_raw_value(&failure(&error.to_string())).ok(),
-            ),
+            Err(error) => {
+                (Some(error.to_string()), to_raw_value(&failure(&error.to_string())).ok())
+            }
         };
         self.editor.write(&Outgoing::Response {
             seq: self.editor.next_seq(),

@@ -1,5 +1,7 @@
-//! Stdin and stdout, each on a thread of its own, so that a slow editor blocks nothing else.
+//! Stdin and stdout. What may block has a thread of its own, so a slow editor holds up nothing else.
 
+use std::cell::OnceCell;
+use std::fs::File;
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, mpsc as blocking};
@@ -9,6 +11,7 @@ use tokio::sync::{Notify, mpsc};
 use super::Incoming;
 use super::framing::{FramingError, read_frame};
 use crate::latch::Latch;
+use crate::os;
 
 /// The channel closes at the end of the input, or after an error.
 pub fn read_stdin() -> mpsc::Receiver<Result<Incoming, FramingError>> {
@@ -30,7 +33,9 @@ pub fn read_stdin() -> mpsc::Receiver<Result<Incoming, FramingError>> {
 }
 
 pub struct Outbox {
-    frames: blocking::Sender<Vec<u8>>,
+    sink: Arc<File>,
+    /// To the thread that does the writing that may block, once there has been any.
+    frames: OnceCell<blocking::Sender<Vec<u8>>>,
     backlog: Arc<Backlog>,
 }
 
@@ -42,26 +47,33 @@ struct Backlog {
 }
 
 impl Outbox {
-    pub fn new(mut sink: Box<dyn Write + Send>) -> Outbox {
-        let (frames, queue) = blocking::channel::<Vec<u8>>();
-        let backlog = Arc::<Backlog>::default();
-        let shared = backlog.clone();
-        std::thread::spawn(move || {
-            for frame in queue {
-                if sink.write_all(&frame).and_then(|()| sink.flush()).is_err() {
-                    shared.broken.set();
-                }
-                shared.bytes.fetch_sub(frame.len(), Ordering::SeqCst);
-                shared.shrank.notify_waiters();
-            }
-        });
-        Outbox { frames, backlog }
+    pub fn new(sink: File) -> Outbox {
+        Outbox { sink: sink.into(), frames: OnceCell::new(), backlog: Arc::default() }
     }
 
     pub fn push(&self, frame: Vec<u8>) {
+        // Waking the thread takes longer than most requests do.
+        if self.backlog.bytes.load(Ordering::SeqCst) == 0
+            && os::takes_at_once(&self.sink, frame.len())
+        {
+            return write(&self.sink, &frame, &self.backlog);
+        }
         self.backlog.bytes.fetch_add(frame.len(), Ordering::SeqCst);
         // The writer drains the queue for as long as this sender lives.
-        let _ = self.frames.send(frame);
+        let _ = self.frames.get_or_init(|| self.start_writer()).send(frame);
+    }
+
+    fn start_writer(&self) -> blocking::Sender<Vec<u8>> {
+        let (frames, queue) = blocking::channel::<Vec<u8>>();
+        let (sink, backlog) = (self.sink.clone(), self.backlog.clone());
+        std::thread::spawn(move || {
+            for frame in queue {
+                write(&sink, &frame, &backlog);
+                backlog.bytes.fetch_sub(frame.len(), Ordering::SeqCst);
+                backlog.shrank.notify_waiters();
+            }
+        });
+        frames
     }
 
     pub async fn shrunk_to(&self, bytes: usize) {
@@ -76,5 +88,11 @@ impl Outbox {
 
     pub async fn broken(&self) {
         self.backlog.broken.wait().await;
+    }
+}
+
+fn write(mut sink: &File, frame: &[u8], backlog: &Backlog) {
+    if sink.write_all(frame).is_err() {
+        backlog.broken.set();
     }
 }

@@ -4,6 +4,7 @@
 
 mod moment;
 mod past;
+mod seen;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, VecDeque};

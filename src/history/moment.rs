@@ -6,12 +6,13 @@ use std::rc::Rc;
 
 use futures_util::future::join_all;
 
+use super::seen::Seen;
 use crate::dap::Variable;
 use crate::dap::events::{StopReason, Stopped};
 use crate::error::Result;
 use crate::sources::Position;
 use crate::stack::{Stop, locals};
-use crate::values::{Format, Node, preview, type_name};
+use crate::values::{Format, Node, preview, text_row, type_name};
 
 const MOST_FRAMES: usize = 20;
 /// Of the values that were opened or evaluated at one stop.
@@ -23,7 +24,7 @@ pub struct Moment {
     pub frames: RefCell<Vec<Frame>>,
     pub(super) has_more_frames: Cell<bool>,
     /// With full previews, by the frame's place on the real stack.
-    locals: RefCell<BTreeMap<usize, Vec<Seen>>>,
+    locals: RefCell<Vec<(usize, Vec<Seen>)>>,
     /// By their reference.
     opened: RefCell<BTreeMap<u32, Opened>>,
     evaluated: RefCell<Vec<(usize, Seen)>>,
@@ -41,40 +42,6 @@ pub struct Frame {
     pub index: Option<usize>,
     /// With the previews that take no call.
     locals: Vec<Seen>,
-}
-
-/// What the editor was sent of a value, less what only the present can serve.
-#[derive(Clone)]
-pub struct Seen {
-    pub(super) name: Box<str>,
-    pub text: Box<str>,
-    pub(super) type_name: Option<Box<str>>,
-    /// An expression that gave it, where that is not its name.
-    pub(super) path: Option<Box<str>>,
-    /// The reference under which its rows were asked for, if it had any.
-    pub(super) opens_as: u32,
-    pub(super) length: u32,
-}
-
-impl Seen {
-    fn of(row: &Variable) -> Seen {
-        Seen {
-            name: row.name.as_str().into(),
-            text: row.value.as_str().into(),
-            type_name: row.ty.as_deref().map(Into::into),
-            path: row.evaluate_name.as_deref().filter(|path| *path != row.name).map(Into::into),
-            opens_as: row.variables_reference,
-            length: row.indexed_variables.unwrap_or_default(),
-        }
-    }
-
-    fn size(&self) -> usize {
-        const PER_ALLOCATION: usize = 16;
-        let texts =
-            [Some(&self.name), Some(&self.text), self.type_name.as_ref(), self.path.as_ref()];
-        size_of::<Seen>()
-            + texts.iter().flatten().map(|text| text.len() + PER_ALLOCATION).sum::<usize>()
-    }
 }
 
 impl Moment {
@@ -123,21 +90,33 @@ impl Moment {
             });
         }
         self.has_more_frames.set(stack.truncated || rows.len() > MOST_FRAMES);
+        frames.shrink_to_fit();
         self.frames.replace(frames);
         Ok(())
     }
 
     pub(super) async fn note_top_locals(&self, stop: &Rc<Stop>) -> Result<()> {
         let top = self.frames.borrow().first().and_then(|frame| frame.index);
-        if let Some(index) = top.filter(|index| !self.locals.borrow().contains_key(index)) {
+        if let Some(index) = top.filter(|&index| self.full_locals(index).is_none()) {
             let seen = seen_locals(stop, index, &*stop.frame(index).await?, false).await;
-            self.locals.borrow_mut().insert(index, seen);
+            self.keep_locals(index, seen);
         }
         Ok(())
     }
 
     pub fn note_locals(&self, frame: usize, rows: &[Variable]) {
-        self.locals.borrow_mut().insert(frame, rows.iter().map(Seen::of).collect());
+        self.keep_locals(frame, rows.iter().map(Seen::of).collect());
+    }
+
+    fn keep_locals(&self, frame: usize, seen: Vec<Seen>) {
+        let mut locals = self.locals.borrow_mut();
+        locals.retain(|(own, _)| *own != frame);
+        locals.reserve_exact(1);
+        locals.push((frame, seen));
+    }
+
+    fn full_locals(&self, frame: usize) -> Option<Vec<Seen>> {
+        self.locals.borrow().iter().find(|(own, _)| *own == frame).map(|(_, seen)| seen.clone())
     }
 
     pub fn note_rows(&self, reference: u32, frame: Option<usize>, rows: &[Variable]) {
@@ -149,15 +128,16 @@ impl Moment {
             rows.iter().filter(|row| !is_lazy(row)).map(Seen::of).take_while(|it| self.has_room(it))
         {
             let (_, known) = opened.entry(reference).or_insert((frame, Vec::new()));
-            match known.iter_mut().find(|it| it.name == seen.name) {
+            match known.iter_mut().find(|it| it.name() == seen.name()) {
                 Some(older) => *older = seen,
                 None => known.push(seen),
             }
         }
+        opened.entry(reference).and_modify(|(_, known)| known.shrink_to_fit());
     }
 
     pub fn note_evaluation(&self, frame: usize, expression: &str, row: &Variable) {
-        let seen = Seen { name: expression.trim().into(), path: None, ..Seen::of(row) };
+        let seen = Seen::new(expression.trim(), None, row);
         if self.has_room(&seen) {
             self.evaluated.borrow_mut().push((frame, seen));
         }
@@ -172,7 +152,7 @@ impl Moment {
     pub(super) fn locals(&self, frame: usize) -> Vec<Seen> {
         let brief =
             || Some(self.frames.borrow().iter().find(|it| it.index == Some(frame))?.locals.clone());
-        self.locals.borrow().get(&frame).cloned().or_else(brief).unwrap_or_default()
+        self.full_locals(frame).or_else(brief).unwrap_or_default()
     }
 
     pub(super) fn rows(&self, reference: u32) -> Vec<Seen> {
@@ -183,21 +163,21 @@ impl Moment {
     pub fn find(&self, frame: usize, expression: &str) -> Option<Seen> {
         let (expression, evaluated, opened) =
             (expression.trim(), self.evaluated.borrow(), self.opened.borrow());
-        let is_it = |it: &&Seen| &**it.path.as_ref().unwrap_or(&it.name) == expression;
+        let is_it = |it: &&Seen| it.path().unwrap_or(it.name()) == expression;
         let results = evaluated.iter().rev().filter(|(own, _)| *own == frame).map(|(_, seen)| seen);
         let rows =
             opened.values().filter(|(own, _)| *own == Some(frame)).flat_map(|(_, rows)| rows);
         // In a method, a field goes by its name alone too.
         let field = format!("this.{expression}");
-        let mut reached = rows.filter(|it| {
-            it.path.as_deref().is_some_and(|path| path == expression || path == field)
-        });
+        let mut reached =
+            rows.filter(|it| it.path().is_some_and(|path| path == expression || path == field));
         self.locals(frame).iter().chain(results).find(is_it).or_else(|| reached.next()).cloned()
     }
 
     pub(super) fn size(&self) -> usize {
         let (frames, locals) = (self.frames.borrow(), self.locals.borrow());
-        let all_locals = frames.iter().flat_map(|it| &it.locals).chain(locals.values().flatten());
+        let all_locals =
+            frames.iter().flat_map(|it| &it.locals).chain(locals.iter().flat_map(|(_, seen)| seen));
         let of_frames: usize =
             frames.iter().map(|it| size_of::<Frame>() + it.name.len() + 64).sum();
         size_of::<Moment>()
@@ -223,16 +203,12 @@ async fn seen_locals(
     const UNOPENED: u32 = u32::MAX;
     let seen = locals(frame).into_iter().map(async |local| {
         let value = &local.value;
-        Seen {
-            name: local.name.trim_start_matches('#').into(),
-            text: preview(&Node::local(stop, index, local), Format::default(), is_brief)
-                .await
-                .into(),
-            type_name: value.is_instance().then(|| type_name(value).into()),
-            path: None,
-            opens_as: if value.is_instance() && !value.is_scalar() { UNOPENED } else { 0 },
-            length: 0,
-        }
+        let text = preview(&Node::local(stop, index, local), Format::default(), is_brief).await;
+        let reference = if value.is_instance() && !value.is_scalar() { UNOPENED } else { 0 };
+        Seen::of(&Variable {
+            ty: value.is_instance().then(|| type_name(value).into()),
+            ..text_row(local.name.trim_start_matches('#').to_owned(), text, reference)
+        })
     });
     join_all(seen).await
 }

@@ -4,7 +4,8 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::moment::{Moment, Seen};
+use super::moment::Moment;
+use super::seen::Seen;
 use crate::dap::{self, Conventions, StackFramePresentationHint, Variable};
 use crate::error::{Result, bail, error};
 use crate::sources::Locator;
@@ -129,11 +130,11 @@ impl Past {
     fn row(&self, seen: &Seen) -> Variable {
         let rows = Meaning::Rows { reference: seen.opens_as, length: seen.length };
         Variable {
-            ty: seen.type_name.as_deref().map(str::to_owned),
+            ty: seen.type_name().map(str::to_owned),
             presentation_hint: Some(read_only()),
             ..text_row(
-                seen.name.to_string(),
-                seen.text.to_string(),
+                seen.name().to_owned(),
+                seen.text().to_owned(),
                 if seen.opens_as > 0 { self.give(rows) } else { 0 },
             )
         }

@@ -262,8 +262,7 @@ impl Controller {
         let is_sibling = |other: &Rc<Thread>| {
             other.id < self.thread.id && other.program.shares_code_with(&program)
         };
-        if catalog.is_suite && is_new && !threads.all().iter().any(is_sibling)
-        {
+        if catalog.is_suite && is_new && !threads.all().iter().any(is_sibling) {
             self.is_suite = true;
             self.placed.set_pause_mode(true).await?;
             self.meet_suite(&catalog).await;

@@ -19,9 +19,7 @@ impl ExitHook {
     pub async fn set(program: &Program, has_work_at_exit: bool) -> Result<Option<ExitHook>> {
         let catalog = program.catalog().await?;
         let may_log = || {
-            let files = catalog
-                .user_scripts()
-                .map(|script| program.locator.path(&script.uri));
+            let files = catalog.user_scripts().map(|script| program.locator.path(&script.uri));
             let mut texts = files.map(|path| std::fs::read_to_string(path?).ok());
             texts.any(|text| text.is_none_or(|text| imports_developer(&text)))
         };

@@ -1,5 +1,5 @@
-use std::fs::Metadata;
-use std::io::{self, Read, Write};
+use std::fs::{File, Metadata};
+use std::io::{self, Read};
 pub use std::os::fd::AsFd as Pipe;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -7,17 +7,24 @@ use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, SystemTime};
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::ProcessId;
 
 /// `io::stdout` would split each frame in two writes, at the header's newline.
-pub fn unbuffered_stdout() -> Box<dyn Write + Send> {
-    match io::stdout().as_fd().try_clone_to_owned() {
-        Ok(descriptor) => Box::new(std::fs::File::from(descriptor)),
-        Err(_) => Box::new(io::stdout()),
-    }
+pub fn unbuffered_stdout() -> io::Result<File> {
+    io::stdout().as_fd().try_clone_to_owned().map(File::from)
+}
+
+/// Whether a write of this length is sure not to block. Making the stream non-blocking would also
+/// change it for whoever shares it.
+pub fn takes_at_once(sink: &File, length: usize) -> bool {
+    let mut polled = [PollFd::new(sink, PollFlags::OUT)];
+    length <= rustix::pipe::PIPE_BUF
+        && poll(&mut polled, Some(&Timespec::default())).is_ok()
+        && polled[0].revents() == PollFlags::OUT
 }
 
 /// Listens from now on, not from the first poll.
@@ -53,8 +60,7 @@ pub fn is_in_group(pid: u32, leader: ProcessId) -> bool {
 
 pub fn is_script(tool: &Path) -> bool {
     let mut start = [0; 2];
-    std::fs::File::open(tool).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && start == *b"#!"
+    File::open(tool).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *b"#!"
 }
 
 pub fn kill(process: ProcessId) {

@@ -1,4 +1,4 @@
-use std::io::{self, Write};
+use std::io;
 pub use std::os::windows::io::AsHandle as Pipe;
 use std::os::windows::process::CommandExt;
 use std::path::Path;
@@ -8,8 +8,13 @@ use super::ProcessId;
 
 const CREATE_NO_WINDOW: u32 = 0x0800_0000;
 
-pub fn unbuffered_stdout() -> Box<dyn Write + Send> {
-    Box::new(io::stdout())
+pub fn unbuffered_stdout() -> io::Result<std::fs::File> {
+    io::stdout().as_handle().try_clone_to_owned().map(Into::into)
+}
+
+/// An anonymous pipe does not tell.
+pub fn takes_at_once(_sink: &std::fs::File, _length: usize) -> bool {
+    false
 }
 
 pub async fn told_to_quit() {

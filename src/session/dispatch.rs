@@ -152,8 +152,8 @@ mod tests {
     #[test]
     fn a_panic_in_any_kind_of_handler_is_answered_as_a_bug() {
         panics::record();
-        let (reader, writer) = std::io::pipe().unwrap();
-        let session = Session::new(Editor::writing_to(Box::new(writer)), Default::default());
+        let sent = tempfile::NamedTempFile::new().unwrap();
+        let session = Session::new(Editor::writing_to(sent.reopen().unwrap()), Default::default());
         let dispatcher =
             || match Incoming::parse(br#"{"seq":1,"type":"request","command":"terminate"}"#) {
                 Incoming::Request(request) => Dispatcher::new(&session, request),
@@ -169,7 +169,8 @@ mod tests {
             dispatcher().uninterrupted::<Terminate>(async |_, _| panic!("third"));
         });
         runtime.block_on(tasks);
-        let mut reader = BufReader::new(reader);
+        runtime.block_on(session.editor.flushed());
+        let mut reader = BufReader::new(sent);
         for cause in ["first", "second", "third"] {
             let response = framing::read_frame(&mut reader).unwrap().unwrap();
             let response: serde_json::Value = serde_json::from_slice(&response).unwrap();

@@ -25,9 +25,16 @@ const LAST_WRITE: Duration = Duration::from_secs(5);
 
 /// Speaks DAP on stdio until the editor disconnects or goes away.
 pub async fn serve(flags: Flags) -> ExitCode {
+    let stdout = match crate::os::unbuffered_stdout() {
+        Ok(stdout) => stdout,
+        Err(cause) => {
+            crate::complain(format!("cannot use stdout: {cause}"));
+            return ExitCode::FAILURE;
+        }
+    };
     let mut messages = dap::read_stdin();
     let mut told_to_quit = std::pin::pin!(crate::os::told_to_quit());
-    let session = Session::new(Editor::on_stdout(), flags);
+    let session = Session::new(Editor::writing_to(stdout), flags);
     let mut exit_code = ExitCode::SUCCESS;
     loop {
         let message = tokio::select! {

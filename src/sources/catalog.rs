@@ -74,7 +74,8 @@ impl Catalog {
         let mut by_key = ByKey::new();
         let scripts = self.scripts.iter().enumerate();
         for (index, script) in scripts.filter(|(_, it)| it.uri.starts_with("dart:") == of_sdk) {
-            let (key, own_uri) = (self.locator.key(&script.uri), SourceKey::Uri(script.uri.clone()));
+            let (key, own_uri) =
+                (self.locator.key(&script.uri), SourceKey::Uri(script.uri.clone()));
             if key != own_uri {
                 by_key.entry(own_uri).or_default().push(index);
             }

@@ -86,8 +86,8 @@ impl Client {
             let frame = read_frame(&mut self.replies)
                 .map_err(|cause| cause.to_string())?
                 .ok_or("the adapter has ended")?;
-            let message: Json =
-                serde_json::from_str(&String::from_utf8_lossy(&frame)).map_err(|cause| cause.to_string())?;
+            let message: Json = serde_json::from_str(&String::from_utf8_lossy(&frame))
+                .map_err(|cause| cause.to_string())?;
             match &self.forwarder {
                 Some(forwarder) if message["command"] == "evaluate" => {
                     drop(forwarder.send(message))

@@ -164,7 +164,7 @@ async fn set_field(scope: &Scope, object: &Rc<Node>, label: &str, source: &str) 
     };
     let found = (0..instance.fields.len()).find(is_it);
     let Some((index, field)) =
-        found.and_then(|index| Some((index, instance.fields[index].decl.as_ref()?)))
+        found.and_then(|index| Some((index, instance.fields[index].decl.as_deref()?)))
     else {
         bail!("`{label}` is not a field, so it cannot be set here.");
     };

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::time::Instant;
 
+use futures_util::FutureExt;
 use futures_util::future::join_all;
 
 use super::children::Lister;
@@ -24,6 +25,9 @@ const ROWS_PER_LEVEL: u64 = 1_000;
 const LARGEST_PAGE: u64 = 100_000;
 /// Small enough that the elements' ids outlive the making of their previews.
 const CHUNK: u64 = 100;
+/// These come first in a call of their own, so that the VM has their previews to work on while the
+/// adapter reads the rest.
+const LEAD: u64 = 20;
 
 impl Lister<'_> {
     pub(super) async fn page(
@@ -58,7 +62,7 @@ impl Lister<'_> {
         let mut rows = Vec::new();
         for start in wanted.clone().step_by(CHUNK as usize) {
             let chunk = start..wanted.end.min(start + CHUNK);
-            let found = self.elements(node, chunk).await?;
+            let found = self.chunk(node, chunk).await?;
             let is_last = (found.len() as u64) < CHUNK;
             rows.extend(found);
             if is_last {
@@ -87,8 +91,24 @@ impl Lister<'_> {
         Ok(rows.collect())
     }
 
-    async fn elements(&self, node: &Rc<Node>, range: Range<u64>) -> Result<Vec<Variable>> {
-        let (instance, types) = tokio::join!(node.fetch(range.clone()), type_arguments(node));
+    async fn chunk(&self, node: &Rc<Node>, range: Range<u64>) -> Result<Vec<Variable>> {
+        let types = type_arguments(node).shared();
+        let (split, length) = (range.start + LEAD, node.value().length.unwrap_or_default());
+        if range.end.min(length) < split + LEAD {
+            return self.elements(node, range, types).await;
+        }
+        let parts = [range.start..split, split..range.end];
+        let parts = join_all(parts.map(|part| self.elements(node, part, types.clone()))).await;
+        Ok(parts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+
+    async fn elements(
+        &self,
+        node: &Rc<Node>,
+        range: Range<u64>,
+        types: impl Future<Output = Vec<String>>,
+    ) -> Result<Vec<Variable>> {
+        let (types, instance) = tokio::join!(types, node.fetch(range.clone()));
         let instance = instance?;
         let entries = instance.associations.iter().flat_map(|entry| [&entry.key, &entry.value]);
         let is_flat = instance.elements.iter().chain(entries).all(Value::is_scalar);

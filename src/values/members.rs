@@ -63,11 +63,7 @@ pub fn field_node(
             parent.path_to(&access, Some(&decl.declared_type.name)).filter(|_| is_reached)
         }
     };
-    parent.child(
-        Slot::Field(index, field.decl.clone().map(Box::new)),
-        field.value.clone(),
-        access_path,
-    )
+    parent.child(Slot::Field(index, field.decl.clone()), field.value.clone(), access_path)
 }
 
 /// The static types of a collection's keys and elements, as far as they are known.

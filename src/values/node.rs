@@ -26,7 +26,7 @@ pub enum Route {
         name: String,
     },
     Exception,
-    Static(Box<Field>),
+    Static(Rc<Field>),
     Child(Rc<Node>, Slot),
     /// Only running code again would give it, so its id is renewed instead.
     Kept(Rc<KeptId>),
@@ -37,7 +37,7 @@ pub enum Route {
 #[derive(Clone)]
 pub enum Slot {
     /// By position, since a class and its superclass may both have a field of one name.
-    Field(usize, Option<Box<Field>>),
+    Field(usize, Option<Rc<Field>>),
     Element(u64),
     Key(u64),
     Entry(u64),

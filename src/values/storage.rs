@@ -60,7 +60,10 @@ impl Inspector {
                         .any(|&it| field_label(&instance, index, it) == name)
                 };
                 let index = (0..instance.fields.len()).find(is_it);
-                (index.and_then(|index| instance.fields[index].decl.clone()), Some(node.clone()))
+                (
+                    index.and_then(|index| instance.fields[index].decl.as_deref().cloned()),
+                    Some(node.clone()),
+                )
             }
             Handle::Value(_) | Handle::Elements(..) | Handle::Entry { .. } => return Err(element()),
             _ => (None, None),

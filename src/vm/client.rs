@@ -372,7 +372,11 @@ impl Vm {
         }
         self.trace("<==", text);
         let ignore = |cause: &serde_json::Error| tracing::warn!("ignoring a VM message: {cause}");
-        let bytes = |part: &str| AsRef::<Bytes>::as_ref(text).slice_ref(part.as_bytes());
+        // A slice holds on to the socket's whole buffer, and makes it allocate another.
+        let bytes = |part: &str| match part.len() < socket::READ_BUFFER {
+            true => Bytes::copy_from_slice(part.as_bytes()),
+            false => AsRef::<Bytes>::as_ref(text).slice_ref(part.as_bytes()),
+        };
         if let Some((id, result)) = split_plain_result(text) {
             let call = self.answered(id)?;
             let _ = call.reply.send(Ok(bytes(result)));

@@ -9,6 +9,7 @@ mod error;
 mod event;
 mod isolate;
 mod offers;
+mod repeats;
 mod reply;
 mod ring;
 pub mod rpc;

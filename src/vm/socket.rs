@@ -13,6 +13,7 @@ pub type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
 
 /// A stack of 5,000 frames takes 27 MB.
 const MAX_MESSAGE: usize = 512 << 20;
+pub const READ_BUFFER: usize = 32 << 10;
 const MAX_REDIRECTS: usize = 3;
 pub const HANDSHAKE_LIMIT: Duration = Duration::from_secs(10);
 pub const NOT_A_VM: &str = "what answers there is not a Dart VM service. Start the program with \
@@ -21,7 +22,7 @@ pub const NOT_A_VM: &str = "what answers there is not a Dart VM service. Start t
 /// Follows the VM's redirect to DDS, and returns the address that answered.
 pub async fn open(mut address: Address) -> Result<(Socket, Address)> {
     let config = WebSocketConfig::default()
-        .read_buffer_size(32 << 10)
+        .read_buffer_size(READ_BUFFER)
         .max_message_size(Some(MAX_MESSAGE))
         .max_frame_size(Some(MAX_MESSAGE));
     for _ in 0..=MAX_REDIRECTS {

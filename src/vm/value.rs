@@ -1,13 +1,10 @@
 //! Dart objects as the VM describes them.
 
-use std::cell::RefCell;
-use std::collections::VecDeque;
 use std::rc::Rc;
 
 use serde::{Deserialize, Deserializer};
-use serde_json::value::RawValue;
 
-use super::{ClassRef, DartString, Field, FunctionRef};
+use super::{ClassRef, DartString, Field, FunctionRef, repeats};
 
 /// Whatever can stand where a value does: an `@Instance`, a sentinel or an error.
 #[derive(Debug, Default, Clone, Deserialize)]
@@ -17,7 +14,7 @@ pub struct Value {
     pub value_type: ValueType,
     pub id: String,
     pub kind: Kind,
-    #[serde(deserialize_with = "shared_class")]
+    #[serde(deserialize_with = "repeats::class")]
     pub class: Rc<ClassRef>,
     pub identity_hash_code: i64,
     pub value_as_string: Option<DartString>,
@@ -165,7 +162,8 @@ pub struct Association {
 #[serde(default)]
 pub struct BoundField {
     /// A record's fields have none.
-    pub decl: Option<Field>,
+    #[serde(deserialize_with = "repeats::declaration")]
+    pub decl: Option<Rc<Field>>,
     #[serde(deserialize_with = "field_name")]
     name: String,
     pub value: Value,
@@ -182,22 +180,5 @@ fn field_name<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::E
     Ok(match serde_json::Value::deserialize(deserializer)? {
         serde_json::Value::String(name) => name,
         position => format!("${position}"),
-    })
-}
-
-/// Most of a value's JSON is its class, and the elements of a list tend to have the same few.
-/// Recognising the text saves parsing it again, and keeping a copy for each element.
-fn shared_class<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Rc<ClassRef>, D::Error> {
-    const REMEMBERED: usize = 16;
-    thread_local!(static RECENT: RefCell<VecDeque<(Box<str>, Rc<ClassRef>)>> = RefCell::default());
-    let json = <&RawValue>::deserialize(deserializer)?.get();
-    RECENT.with_borrow_mut(|recent| {
-        if let Some((_, class)) = recent.iter().find(|(known, _)| **known == *json) {
-            return Ok(class.clone());
-        }
-        let class = Rc::new(serde_json::from_str(json).map_err(serde::de::Error::custom)?);
-        recent.truncate(REMEMBERED - 1);
-        recent.push_front((json.into(), Rc::clone(&class)));
-        Ok(class)
     })
 }

@@ -44,8 +44,7 @@ impl Run {
         let (locator, mut folders) = (&self.context.locator, Vec::new());
         for thread in self.debuggee().iter().flat_map(|debuggee| debuggee.threads.one_per_group()) {
             let Ok(catalog) = thread.program.catalog().await else { continue };
-            let files =
-                catalog.user_scripts().filter_map(|script| locator.path(&script.uri));
+            let files = catalog.user_scripts().filter_map(|script| locator.path(&script.uri));
             folders.extend(
                 files.filter_map(|file| Some(dunce::canonicalize(file).ok()?.parent()?.to_owned())),
             );
