@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::adapter::Session;
 use crate::large::Large;
 use crate::suites::Suites;
-use crate::{ROUNDS, SLOW_ROUNDS, clear_cache, median, subject, subject_line, timed};
+use crate::{ROUNDS, SLOW_ROUNDS, clear_cache, median, subject, subject_line, timed, turns};
 
 const LARGE_ROUNDS: usize = 3;
 
@@ -37,7 +37,7 @@ impl Table<'_> {
             return;
         }
         let mut times = [Vec::new(), Vec::new()];
-        for side in (0..rounds).flat_map(|round| [round % 2, 1 - round % 2]) {
+        for (side, _) in turns(2, rounds) {
             times[side].push(run(side));
         }
         for (at, name) in names.iter().enumerate() {

@@ -107,13 +107,8 @@ fn row(
     run: impl Fn(&mut dyn Contender, usize) -> Duration,
 ) {
     let mut times = vec![Vec::new(); contenders.len()];
-    for round in 0..rounds {
-        // Who goes first changes with each round.
-        for turn in
-            (0..contenders.len()).map(|turn| (turn + round) % times.len()).collect::<Vec<_>>()
-        {
-            times[turn].push(run(&mut *contenders[turn], round));
-        }
+    for (side, round) in turns(contenders.len(), rounds) {
+        times[side].push(run(&mut *contenders[side], round));
     }
     let medians: Vec<_> = times.into_iter().map(median).collect();
     let peer = medians
@@ -126,6 +121,19 @@ fn row(
         medians[1],
         medians[0] / medians[1]
     );
+}
+
+/// Whose turn it is, and in which round. Who goes first changes with each turn.
+///
+/// The official adapter works on for some milliseconds after its last answer, at the cost of
+/// whoever comes next. So where there are many short rounds, a turn is ten of them.
+fn turns(sides: usize, rounds: usize) -> impl Iterator<Item = (usize, usize)> {
+    let per_turn = if rounds >= ROUNDS { 10 } else { 1 };
+    (0..rounds).step_by(per_turn).enumerate().flat_map(move |(turn, first)| {
+        let own = first..rounds.min(first + per_turn);
+        (turn..turn + sides)
+            .flat_map(move |side| own.clone().map(move |round| (side % sides, round)))
+    })
 }
 
 /// In milliseconds.

@@ -41,7 +41,7 @@ impl Stop {
             exception: pause.exception.as_deref().cloned(),
             is_deliberate: pause.kind == EventKind::PauseBreakpoint,
             is_paused: pause.kind.is_pause(),
-            top_frame: RefCell::new(pause.top_frame.as_deref().cloned().map(Rc::new)),
+            top_frame: RefCell::new(pause.top_frame.clone()),
             ended: CancellationToken::new(),
             shown_at: Cell::default(),
             starts_at_users_code: Cell::default(),

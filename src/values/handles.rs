@@ -122,11 +122,11 @@ pub struct Handles {
     last: Cell<u32>,
     last_stop_began: Cell<u32>,
     entries: RefCell<BTreeMap<u32, Rc<Entry>>>,
-    earlier_frames: RefCell<BTreeMap<u64, EarlierFrame>>,
+    earlier_frames: RefCell<BTreeMap<u64, Rc<EarlierFrame>>>,
 }
 
 /// What is left of a frame once its isolate has run on.
-#[derive(Clone)]
+#[derive(PartialEq)]
 pub struct EarlierFrame {
     pub isolate_id: String,
     pub library: Option<LibraryRef>,
@@ -160,19 +160,23 @@ impl Handles {
         }
     }
 
-    pub fn earlier_frame(&self, id: u64) -> Option<EarlierFrame> {
+    pub fn earlier_frame(&self, id: u64) -> Option<Rc<EarlierFrame>> {
         self.earlier_frames.borrow().get(&id).cloned()
     }
 
     pub fn drop_ended(&self) {
         const REMEMBERED_FRAMES: usize = 1_000;
+        /// Most stops have the libraries of the one before.
+        const ALIKE_WITHIN: usize = 20;
         let mut earlier = self.earlier_frames.borrow_mut();
         self.entries.borrow_mut().retain(|&id, entry| {
             let has_ended = entry.stop().ended.is_cancelled();
             if let (true, Handle::Frame(frame)) = (has_ended, &entry.handle) {
                 let isolate_id = entry.stop().program.isolate.id.clone();
-                earlier
-                    .insert(id.into(), EarlierFrame { isolate_id, library: frame.library.clone() });
+                let left = EarlierFrame { isolate_id, library: frame.library.clone() };
+                let same =
+                    earlier.values().rev().take(ALIKE_WITHIN).find(|it| ***it == left).cloned();
+                earlier.insert(id.into(), same.unwrap_or_else(|| left.into()));
             }
             !has_ended
         });

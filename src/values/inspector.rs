@@ -68,7 +68,7 @@ impl Inspector {
         }
     }
 
-    pub fn earlier_frame(&self, id: u64) -> Option<EarlierFrame> {
+    pub fn earlier_frame(&self, id: u64) -> Option<Rc<EarlierFrame>> {
         self.handles.earlier_frame(id)
     }
 
@@ -201,6 +201,7 @@ impl Inspector {
         Ok(bytes.into_iter().skip((offset % size) as usize).take(count as usize).collect())
     }
 
+    /// A page has a hundred of these under way, so what is large and brief is boxed.
     pub(super) async fn row(
         &self,
         view: &View,
@@ -208,14 +209,14 @@ impl Inspector {
         node: Rc<Node>,
         is_hurried: bool,
     ) -> Variable {
-        let value = node.value();
         let mut text = preview(&node, view.format, is_hurried).await;
-        if !is_hurried && let Some(own) = self.own_text(&node).await {
+        let value = node.value();
+        if !is_hurried && let Some(own) = Box::pin(self.own_text(&node)).await {
             text = format!("{text} ({own})");
         }
         let layout = Layout::of(&value);
         let length = match layout {
-            Some(layout) => typed_data::length(&node, layout).await.ok(),
+            Some(layout) => Box::pin(typed_data::length(&node, layout)).await.ok(),
             None => value.length.filter(|_| is_collection(&value)),
         };
         let reference = if opens(&value, length) {
@@ -234,7 +235,7 @@ impl Inspector {
                 .map(|s| s.text.clone()),
             indexed_variables: length.map(|length| length.min(i32::MAX as u64) as u32),
             memory_reference: (reference > 0
-                && (layout.is_some() || Native::of(&node).await.is_some()))
+                && (layout.is_some() || Box::pin(Native::of(&node)).await.is_some()))
             .then(|| format!("data:{reference}")),
             value_location_reference: location
                 .map(|at| self.handles.add(view, Handle::Location(at.into())).into()),

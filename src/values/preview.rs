@@ -153,14 +153,12 @@ pub(super) struct Previewer<'a> {
 }
 
 impl Previewer<'_> {
-    /// `None` where the brief form says as much.
+    /// `None` where the brief form says as much. A page has a hundred of these under way, so the
+    /// rare branches are boxed.
     async fn detailed(&self) -> Result<Option<String>> {
         let value = self.node.value();
         if let Some(layout) = Layout::of(&value) {
-            let length = typed_data::length(self.node, layout).await?;
-            let bytes =
-                typed_data::read(self.node, layout, 0..length.min(self.level.items)).await?;
-            return Ok(Some(self.collection("[", layout.show(&bytes, self.format), length, "]")));
+            return Box::pin(self.typed(layout)).await.map(Some);
         }
         if value.kind == Kind::Simd {
             // The VM's own text rounds to six decimals.
@@ -256,6 +254,12 @@ impl Previewer<'_> {
                 None => self.fields(name, &instance).await,
             },
         }))
+    }
+
+    async fn typed(&self, layout: Layout) -> Result<String> {
+        let length = typed_data::length(self.node, layout).await?;
+        let bytes = typed_data::read(self.node, layout, 0..length.min(self.level.items)).await?;
+        Ok(self.collection("[", layout.show(&bytes, self.format), length, "]"))
     }
 
     async fn iterated(&self, shape: Shape) -> Result<String> {

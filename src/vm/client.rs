@@ -15,7 +15,7 @@ use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_tungstenite::tungstenite::{Bytes, Message, Utf8Bytes};
 
 use super::offers::Handler;
-use super::reply::{Sent, rpc_error, split_plain_result};
+use super::reply::{Sent, plain_notification, rpc_error, split_plain_result};
 use super::rpc::{GetVersion, Rpc, StreamCancel, StreamListen, Verbatim, Version};
 use super::socket::{self, Socket};
 use super::turnstile::{Access, Ticket, Turnstile};
@@ -382,6 +382,13 @@ impl Vm {
             let _ = call.reply.send(Ok(bytes(result)));
             return None;
         }
+        let notified = |Notification { stream_id, event }| {
+            self.track_services(&event);
+            Event { stream: stream_id, ..event }
+        };
+        if let Some(Ok(known)) = plain_notification(text).map(|it| parse_json(it.as_bytes())) {
+            return Some(notified(known));
+        }
         let envelope: Envelope = serde_json::from_str(text).inspect_err(ignore).ok()?;
         if let (Some(id), Some(method)) = (&envelope.id, &envelope.method) {
             let params = envelope.params.and_then(|it| parse_json(it.get().as_bytes()).ok());
@@ -389,10 +396,7 @@ impl Vm {
             return None;
         }
         if let Some(params) = envelope.params {
-            let Notification { stream_id, event } =
-                parse_json(params.get().as_bytes()).inspect_err(ignore).ok()?;
-            self.track_services(&event);
-            return Some(Event { stream: stream_id, ..event });
+            return parse_json(params.get().as_bytes()).inspect_err(ignore).ok().map(notified);
         }
         let id = envelope.id?;
         let id = id.as_u64().or_else(|| id.as_str()?.parse().ok())?;

@@ -37,7 +37,7 @@ impl IsolateInfo {
     }
 }
 
-#[derive(Debug, Default, Clone, Deserialize)]
+#[derive(Debug, Default, Clone, PartialEq, Deserialize)]
 #[serde(default)]
 pub struct LibraryRef {
     pub id: String,

@@ -1,5 +1,7 @@
 //! Events of the VM's streams.
 
+use std::rc::Rc;
+
 use serde::Deserialize;
 use serde_json::Value as Json;
 
@@ -15,7 +17,7 @@ pub struct Event {
     pub timestamp: i64,
     pub breakpoint: Option<Box<Breakpoint>>,
     pub pause_breakpoints: Vec<Breakpoint>,
-    pub top_frame: Option<Box<Frame>>,
+    pub top_frame: Option<Rc<Frame>>,
     pub exception: Option<Box<Value>>,
     pub at_async_suspension: bool,
     pub bytes: Option<String>,

@@ -102,7 +102,13 @@ impl Isolate {
     pub async fn instance(&self, value: &Value, range: Range<u64>) -> Result<Instance> {
         let count = range.end.saturating_sub(range.start);
         self.spend(id_cost(value, count)).await;
-        self.call(GetObject::part(&value.id, range.start, count)).await
+        // The VM takes time over each parameter.
+        let has_only_fields = value.kind == Kind::PlainInstance && !value.class.is_from_sdk();
+        let get = match has_only_fields {
+            true => GetObject::whole(&value.id),
+            false => GetObject::part(&value.id, range.start, count),
+        };
+        self.call(get).await
     }
 
     /// The whole of a string, or the text of anything else that has a `valueAsString`.

@@ -42,6 +42,11 @@ pub(super) fn split_plain_result(text: &str) -> Option<(u64, &str)> {
     Some((rest[before_id.len()..].parse().ok()?, before_id.strip_suffix(r#","id":"#)?))
 }
 
+/// As for a result, with an event's parameters.
+pub(super) fn plain_notification(text: &str) -> Option<&str> {
+    text.strip_prefix(r#"{"jsonrpc":"2.0","method":"streamNotify","params":"#)?.strip_suffix('}')
+}
+
 pub(super) fn rpc_error(method: String, error: &RawValue) -> Error {
     let error: Json = parse_json(error.get().as_bytes()).unwrap_or_default();
     let details = error["data"]["details"].as_str().or(error["message"].as_str());

@@ -26,7 +26,7 @@ pub async fn scope(session: &Rc<Session>, frame_id: Option<u64>, context: &str) 
     if let Some(earlier) = earlier {
         let threads = &session.debuggee()?.threads;
         let (thread, library) = match threads.of_isolate(&earlier.isolate_id) {
-            Some(thread) => (thread, earlier.library),
+            Some(thread) => (thread, earlier.library.clone()),
             None => (threads.current()?, None),
         };
         if thread.stop().is_none() {
