@@ -108,13 +108,6 @@ pub(super) async fn entries_of(
         Anchor::Stop { .. } => false,
     };
     let all = library.functions.iter().chain(classes.iter().flat_map(|class| &class.functions));
-    // The tear-off of an extension's method has that method's place, and is named like a getter.
-    let is_tear_off = |it: &FunctionRef| {
-        it.id.split_once("%7Cget%23").is_some_and(|(extension, name)| {
-            let method = format!("{extension}%7C{name}");
-            library.functions.iter().any(|other| other.id == method)
-        })
-    };
-    let is_written = |it: &&FunctionRef| !it.is_generated() && !is_tear_off(it);
+    let is_written = |it: &&FunctionRef| !it.is_generated() && !library.is_tear_off(it);
     Ok(all.filter(is_meant).filter(is_written).cloned().collect())
 }

@@ -54,6 +54,16 @@ pub struct Library {
     pub classes: Vec<ClassRef>,
 }
 
+impl Library {
+    /// That of an extension's method has the method's place, and is named like a getter.
+    pub fn is_tear_off(&self, function: &FunctionRef) -> bool {
+        function.id.split_once("%7Cget%23").is_some_and(|(extension, name)| {
+            let method = format!("{extension}%7C{name}");
+            self.functions.iter().any(|other| other.id == method)
+        })
+    }
+}
+
 #[derive(Debug, Default, Clone, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Dependency {

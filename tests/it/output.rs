@@ -113,3 +113,20 @@ fn a_grandchild_that_keeps_the_pipe_open_does_not_keep_the_session() {
         eventually(|| (!is_alive(&grandchild)).then_some(()));
     }
 }
+
+#[test]
+fn short_answers_that_the_editor_does_not_read_hold_nothing_up_and_keep_their_order() {
+    let source = "import 'dart:io';\nvoid main() {\n  \
+        File.fromUri(Platform.script.resolve('ran')).createSync(); // @ready\n}\n";
+    let folder = tempfile::tempdir().unwrap();
+    let program = write_file(folder.path(), "main.dart", source);
+    let mut debug = Debug::launch(program, json!({}));
+    debug.break_at(&["ready"]);
+    let thread = debug.start()["threadId"].clone();
+    // More than a pipe holds.
+    let asked: Vec<_> = (0..2_000).map(|_| debug.send("threads", json!({}))).collect();
+    let resumed = debug.send("continue", json!({ "threadId": thread }));
+    eventually(|| folder.path().join("ran").exists().then_some(()));
+    let answers = asked.into_iter().chain([resumed]).map(|seq| debug.response(seq)["seq"].as_u64());
+    assert!(answers.collect::<Vec<_>>().is_sorted());
+}

@@ -82,3 +82,24 @@ fn a_value_that_was_replaced_is_never_passed_off_as_the_old_one() {
         "has been replaced",
     );
 }
+
+#[test]
+fn a_page_has_each_element_once_and_in_order_wherever_the_list_ends_by_now() {
+    let source = "void main() {\n  final items = [for (var i = 0; i < 150; i++) i < 20 ? i : [i]];\n  \
+        print(items); // @ready\n}\n";
+    let mut debug = Debug::of_source(Vm::MAIN, source, json!({})).until("ready");
+    let items = debug.row(&["Locals", "items"]);
+    for length in [150, 100, 45, 21, 20, 5] {
+        debug.eval(&format!("items.removeRange({length}, items.length)"));
+        for (start, count) in [(0, 100), (3, 39), (3, 40), (10, 140)] {
+            let expected = (start..length.min(start + count))
+                .map(|at| if at < 20 { at.to_string() } else { format!("[{at}]") });
+            let page = debug.page(&items, start, count);
+            assert_eq!(
+                page.column("value"),
+                Vec::from_iter(expected),
+                "{length}, {start}, {count}"
+            );
+        }
+    }
+}

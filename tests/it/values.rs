@@ -139,3 +139,21 @@ fn a_closure_leads_to_its_source_and_typed_data_to_its_bytes() {
         assert_eq!(debug.request("readMemory", arguments)["data"], data, "{name} {offset}");
     }
 }
+
+#[test]
+fn a_locals_preview_is_fetched_once_at_a_stop_and_again_after_a_change() {
+    let source = "void main() {\n  final items = [1];\n  print(items); // @ready\n}\n";
+    let mut debug =
+        Debug::of_source(Vm::MAIN, source, json!({ "sendLogsToClient": true })).until("ready");
+    let fetches = |debug: &Debug| {
+        let traffic = debug.events("dart.log").column("message");
+        traffic.iter().filter(|it| it.starts_with("==>") && it.contains(r#""count":10"#)).count()
+    };
+    // Nobody has asked for it yet.
+    debug.event_where("dart.log", |body| text(&body["message"]).contains(r#""count":10"#));
+    assert_eq!(debug.row(&["Locals", "items"])["value"], "[1]");
+    assert_eq!(debug.evaluate_in("watch", "items").unwrap()["result"], "[1]");
+    assert_eq!(fetches(&debug), 1);
+    debug.eval("items.add(2)");
+    assert_eq!(debug.row(&["Locals", "items"])["value"], "[1, 2]");
+}
