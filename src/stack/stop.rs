@@ -33,6 +33,7 @@ pub struct Stop {
     stack: tokio::sync::Mutex<Option<Rc<Stack>>>,
     is_stack_stale: Cell<bool>,
     texts: Memo<String, 256>,
+    unattended_runs: Cell<u64>,
 }
 
 impl Stop {
@@ -49,6 +50,7 @@ impl Stop {
             stack: Default::default(),
             is_stack_stale: Cell::default(),
             texts: Memo::default(),
+            unattended_runs: program.isolate.unattended_runs().into(),
             program,
         })
     }
@@ -76,7 +78,20 @@ impl Stop {
     pub fn forget_values(&self) {
         self.top_frame.take();
         self.is_stack_stale.set(true);
+        self.forget_texts();
+    }
+
+    /// For code that has no business changing anything, and so is not worth a new stack.
+    pub fn forget_texts(&self) {
         self.texts.clear();
+    }
+
+    /// Nobody is left to forget the values after code that timed out or was cancelled.
+    fn allow_for_unattended_runs(&self) {
+        let count = self.program.isolate.unattended_runs();
+        if self.unattended_runs.replace(count) != count {
+            self.forget_values();
+        }
     }
 
     /// A text that holds until values are forgotten, such as the preview of an object id.
@@ -84,6 +99,7 @@ impl Stop {
         if !self.is_paused {
             return make().await.into();
         }
+        self.allow_for_unattended_runs();
         let Ok(text) = self.texts.get(key, async || Ok::<_, Infallible>(make().await)).await;
         text
     }
@@ -91,6 +107,7 @@ impl Stop {
     /// At least `depth` frames, or all of them for `None`.
     pub async fn stack(&self, depth: Option<usize>) -> vm::Result<Rc<Stack>> {
         let mut cached = self.stack.lock().await;
+        self.allow_for_unattended_runs();
         if self.is_stack_stale.take() {
             *cached = None;
         }
@@ -121,6 +138,7 @@ impl Stop {
 
     /// A frame of the real stack. The top one comes with the pause, at no cost.
     pub async fn frame(&self, index: usize) -> Result<Rc<Frame>> {
+        self.allow_for_unattended_runs();
         if let Some(top) = self.top_frame.borrow().clone().filter(|_| index == 0) {
             return Ok(top);
         }

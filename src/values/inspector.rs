@@ -278,7 +278,7 @@ impl Inspector {
         {
             return None;
         }
-        Some(match node.invoke("toString", &[]).await {
+        Some(match node.run_to_string().await {
             Ok(text) if text.value_as_string_is_truncated => format!("{}…", text.text()),
             Ok(text) => text.text(),
             Err(error) => failure_text(&error),

@@ -248,8 +248,15 @@ impl Node {
         if value.is_scalar() || !value.is_instance() {
             return Ok(self.whole_text().await?.to_string());
         }
-        let text = self.invoke("toString", &[]).await?;
+        let text = self.run_to_string().await?;
         Ok(self.stop.program.isolate.whole_text(&text).await?.to_string())
+    }
+
+    pub async fn run_to_string(&self) -> Result<Value> {
+        let text = self.invoke("toString", &[]).await;
+        // The user's own may fill a cache, or count.
+        self.stop.forget_texts();
+        text
     }
 
     async fn with_live_id<T>(&self, call: impl AsyncFn(Value) -> vm::Result<T>) -> Result<T> {

@@ -29,6 +29,7 @@ pub struct Isolate {
     /// Held by each call whose Dart code has yet to return.
     running_calls: RefCell<Vec<Weak<Cell<Patience>>>>,
     code_returned: Rc<tokio::sync::Notify>,
+    unattended_runs: Rc<Cell<u64>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,11 +38,16 @@ enum Patience {
     GaveUp,
 }
 
-struct GiveUpOnDrop(Weak<Cell<Patience>>);
+/// Gives up on its call if it is dropped before the outcome is passed on.
+struct Caller<'a> {
+    call: Weak<Cell<Patience>>,
+    unattended_runs: Option<&'a Cell<u64>>,
+}
 
-impl Drop for GiveUpOnDrop {
+impl Drop for Caller<'_> {
     fn drop(&mut self) {
-        if let Some(call) = self.0.upgrade() {
+        self.unattended_runs.inspect(|count| count.update(|count| count + 1));
+        if let Some(call) = self.call.upgrade() {
             call.set(Patience::GaveUp);
         }
     }
@@ -66,6 +72,7 @@ impl Isolate {
             renewing: tokio::sync::Mutex::default(),
             running_calls: RefCell::default(),
             code_returned: Rc::default(),
+            unattended_runs: Rc::default(),
         }
     }
 
@@ -229,6 +236,11 @@ impl Isolate {
         calls.iter().filter_map(Weak::upgrade).any(|call| call.get() == Patience::GaveUp)
     }
 
+    /// Grows when code is given up on, and when such code returns. Either may have changed values.
+    pub fn unattended_runs(&self) -> u64 {
+        self.unattended_runs.get()
+    }
+
     pub fn keep(&self, value: &Value) -> Rc<KeptId> {
         self.ring.keep(value.id.clone(), id_cost(value, 1))
     }
@@ -275,13 +287,16 @@ impl Isolate {
 
     async fn await_code(&self, call: Reply<Value>) -> Result<Value> {
         let running = Rc::new(Cell::new(Patience::Waiting));
-        let _caller = GiveUpOnDrop(Rc::downgrade(&running));
+        let mut caller =
+            Caller { call: Rc::downgrade(&running), unattended_runs: Some(&self.unattended_runs) };
         self.running_calls.borrow_mut().retain(|call| call.strong_count() > 0);
         self.running_calls.borrow_mut().push(Rc::downgrade(&running));
-        let code_returned = self.code_returned.clone();
+        let (code_returned, unattended_runs) =
+            (self.code_returned.clone(), self.unattended_runs.clone());
         // A task of its own outlives a caller that gives up, as the Dart code does.
         let call = tokio::task::spawn_local(async move {
             let outcome = call.await;
+            unattended_runs.update(|count| count + u64::from(running.get() == Patience::GaveUp));
             drop(running);
             code_returned.notify_waiters();
             outcome
@@ -292,6 +307,7 @@ impl Isolate {
             }
             None => call.await,
         };
+        caller.unattended_runs = None;
         match joined.map_err(|_| Error::Closed)? {
             Err(Error::Rpc { code: Error::COMPILATION_ERROR, details }) => {
                 Err(Error::Compile(compiler_message(&details)))

@@ -130,6 +130,8 @@ fn the_program_cannot_tell_and_nothing_is_written_into_it() {
           Platform.script, Platform.packageConfig, await Isolate.packageConfig, Directory.current.path,
           await Isolate.resolvePackageUri(Uri.parse('package:p/a.dart')), Isolate.current.debugName,
           const String.fromEnvironment('dart.vm.product'), const bool.fromEnvironment('dart.developer.timeline'),
+          const [String.fromEnvironment('dart.vm.asan'), String.fromEnvironment('dart.vm.msan'), String.fromEnvironment('dart.vm.tsan')],
+          const [String.fromEnvironment('dart.library.ffi'), String.fromEnvironment('dart.library.mirrors')],
           const String.fromEnvironment('A'), String.fromEnvironment('A'), StackTrace.current,
         ].join(' ');
         void main(List<String> args, [SendPort? parent]) async {

@@ -157,3 +157,41 @@ fn a_locals_preview_is_fetched_once_at_a_stop_and_again_after_a_change() {
     debug.eval("items.add(2)");
     assert_eq!(debug.row(&["Locals", "items"])["value"], "[1, 2]");
 }
+
+const COUNTER: &str = "import 'dart:io';
+    class Counter {
+      int count = 0;
+      void add(String go) { count++; print('begun'); while (!File(go).existsSync()) {} count++; }
+      String toString() => 'shown ${++count}';
+    }
+    void main() {
+      final counter = Counter();
+      print(counter); // @ready
+    }";
+
+#[test]
+fn a_preview_follows_code_that_runs_on_after_it_is_cancelled() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut debug = Debug::of_source(Vm::MAIN, COUNTER, json!({})).until("ready");
+    let (frame, locals) = (debug.top()["id"].clone(), debug.scope("Locals"));
+    assert_eq!(debug.open(&locals)[0]["value"], "Counter(count: 0)");
+    let expression = format!("counter.add(r'{}')", folder.path().join("go").display());
+    let seq = debug.send("evaluate", json!({ "expression": expression, "frameId": frame }));
+    debug.await_output("stdout", "begun");
+    debug.request("cancel", json!({ "requestId": seq }));
+    assert_eq!(debug.response(seq)["success"], false);
+    assert_eq!(debug.open(&locals).named("counter")["value"], "Counter(count: 1)");
+    write_file(folder.path(), "go", "");
+    eventually(|| {
+        (debug.open(&locals).named("counter")["value"] == "Counter(count: 2)").then_some(())
+    });
+}
+
+#[test]
+fn a_preview_follows_a_to_string_that_changes_its_object() {
+    let config = json!({ "evaluateToStringInDebugViews": true });
+    let mut debug = Debug::of_source(Vm::MAIN, COUNTER, config).until("ready");
+    for expected in ["Counter(count: 0) (shown 1)", "Counter(count: 1) (shown 2)"] {
+        assert_eq!(debug.row(&["Locals", "counter"])["value"], expected);
+    }
+}

@@ -15,7 +15,13 @@ use crate::sources::paths;
 const KERNEL_FORMATS: std::ops::RangeInclusive<u32> = 127..=130;
 
 /// The VM answers these to its own compiler, and the incremental one has not heard of them.
-const DEFINED_BY_VM: [&str; 2] = ["-Ddart.vm.product=false", "-Ddart.developer.timeline=true"];
+const DEFINED_BY_VM: [&str; 5] = [
+    "-Ddart.developer.timeline=true",
+    "-Ddart.vm.asan=false",
+    "-Ddart.vm.msan=false",
+    "-Ddart.vm.product=false",
+    "-Ddart.vm.tsan=false",
+];
 
 /// How the flags begin that are known to mean nothing to a compiler.
 const RUNTIME_FLAGS: [&str; 15] = [
