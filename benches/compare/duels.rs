@@ -61,6 +61,7 @@ pub fn against_peer(own: &[String], peer: &[String], only: &str) {
         "First stop, large program, a new session after an edit",
         "The first opening of a value, large program",
         "The first step, large program",
+        "The steps to the next line, large program",
     ];
     table.rows(firsts, 3 * LARGE_ROUNDS, |side| {
         LazyCell::force(&cached);

@@ -1,6 +1,6 @@
 //! The fewest raw VM calls that give the same answers, reading no more of them than it must.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
@@ -45,29 +45,21 @@ struct Object {
 impl Vm {
     /// Runs to a line of `program`, from its kernel if there is a compiler.
     fn launch(program: &Path, line: usize, compiler: Option<&Compiler>) -> Vm {
-        let folder = tempfile::tempdir().unwrap();
-        let info = folder.path().join("info.json");
-        let mut command = Command::new(dart());
-        command.args([
-            "--disable-dart-dev",
-            "--no-dds",
-            "--enable-vm-service=0",
-            "--pause-isolates-on-start",
-        ]);
-        command
-            .arg(format!("--write-service-info={}", info.display()))
+        let mut process = Command::new(dart())
+            .args([
+                "--disable-dart-dev",
+                "--no-dds",
+                "--enable-vm-service=0",
+                "--pause-isolates-on-start",
+            ])
             .arg(compiler.map_or(program.to_owned(), Compiler::kernel))
-            .args(["loop", "10000"]);
-        let process = command.stdout(Stdio::null()).spawn().unwrap();
-        let uri = loop {
-            match std::fs::read(&info)
-                .ok()
-                .and_then(|bytes| serde_json::from_slice::<Json>(&bytes).ok())
-            {
-                Some(info) => break info["uri"].as_str().unwrap().replacen("http", "ws", 1) + "ws",
-                None => std::thread::sleep(Duration::from_millis(1)),
-            }
-        };
+            .args(["loop", "10000"])
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let banner =
+            BufReader::new(process.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
+        let uri = format!("ws{}ws", banner.split_once("http").unwrap().1);
         let (socket, _) = tungstenite::connect(uri).unwrap();
         if let MaybeTlsStream::Plain(stream) = socket.get_ref() {
             stream.set_nodelay(true).unwrap();

@@ -76,12 +76,18 @@ impl Large {
         timed(|| session = Some(self.stopped(command)))
     }
 
-    /// How long it takes to stop, then to open a value, and then to step.
-    pub fn first_minute(&self, command: &[String]) -> [Duration; 3] {
+    /// How long it takes to stop, then to open a value, to step, and to step off that line. The
+    /// official adapter's step ends at the line's next call.
+    pub fn first_minute(&self, command: &[String]) -> [Duration; 4] {
         let began = Instant::now();
         let (mut session, stop) = (self.stopped(command), began.elapsed());
         session.refresh();
-        [stop, timed(|| session.open("order")), timed(|| session.step("next"))]
+        let (opening, mut steps) = (timed(|| session.open("order")), Vec::new());
+        while session.frames(0, 1)[0]["line"] == STOP {
+            steps.push(timed(|| session.step("next")));
+            session.refresh();
+        }
+        [stop, opening, steps[0], steps.iter().sum()]
     }
 
     pub fn compiler(&self) -> Option<Compiler> {

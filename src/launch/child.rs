@@ -19,6 +19,7 @@ pub async fn start(
     arguments: &[String],
     stdout: impl Sink + 'static,
     start_up: &Rc<StartUp>,
+    address: impl Future<Output = Result<Address>>,
 ) -> Result<Option<Address>> {
     check_port(context)?;
     let process = Process::spawn(invocation, arguments, &context.config, &*context.scratch()?)?;
@@ -38,7 +39,7 @@ pub async fn start(
     }
     let outcome = tokio::select! {
         biased;
-        address = await_launched_vm(context, invocation, false) => address.map(Some),
+        address = await_launched_vm(context, invocation, false, address) => address.map(Some),
         () = process.exited() => Ok(None),
         () = start_up.service_failed.wait() => Err(error!(
             "The VM could not open its service, so the program was stopped. {PORT_CURE}"

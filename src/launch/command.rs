@@ -26,6 +26,8 @@ pub struct Invocation {
 pub enum Route {
     /// Without DDS, which would add a fifth to the launch.
     Direct,
+    /// As `Direct`, with the address read from the VM's banner.
+    Announced,
     /// As `dart` does by default, with DDS in front of the VM.
     Ordinary,
 }
@@ -108,7 +110,7 @@ impl Invocation {
         let direct: &[_] = match route {
             Route::Ordinary => &[],
             Route::Direct if self.runs_hooks || has_own_command => &[NO_DDS],
-            Route::Direct => &[NO_TOOLS, NO_DDS],
+            Route::Direct | Route::Announced => &[NO_TOOLS, NO_DDS],
         };
         // Each slot stands for one argument of the official adapter's, since those are what
         // `customToolReplacesArgs` counts.
@@ -117,7 +119,8 @@ impl Invocation {
         slots.push(direct.iter().map(|flag| flag.to_string()).collect());
         if !config.no_debug {
             let [service, silence, info_file, pause] = service_flags(context)?;
-            slots.extend([service, silence, info_file]);
+            slots.push(service);
+            slots.extend([silence, info_file].into_iter().filter(|_| route != Route::Announced));
             slots.extend((!config.has_vm_flag("--pause-isolates-on-exit")).then(Vec::new));
             slots.push(pause);
         }

@@ -8,6 +8,7 @@ use super::command::{Invocation, service_flags};
 use super::context::Context;
 use super::control::ByRunner;
 use super::launcher::{Launcher, Policy};
+use super::service_info::await_info_file;
 use super::suites::{self, Suites, runner_arguments};
 use super::{child, sdk};
 use crate::config::Config;
@@ -42,7 +43,15 @@ impl Launcher for DartTest {
             let (arguments, stdout) =
                 (arguments(context, &suites)?, ByLines::new(suites::reporter(context)));
             context.control.replace(Rc::new(ByRunner));
-            child::start(context, &invocation, &arguments, stdout, &Rc::default()).await
+            child::start(
+                context,
+                &invocation,
+                &arguments,
+                stdout,
+                &Rc::default(),
+                await_info_file(context),
+            )
+            .await
         })
     }
 

@@ -2,6 +2,7 @@
 //! `choose`. The session knows only what comes out.
 
 mod attach;
+mod banner;
 mod child;
 mod command;
 pub mod compiler;

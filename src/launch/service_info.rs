@@ -17,6 +17,7 @@ pub async fn await_launched_vm(
     context: &Context,
     invocation: &Invocation,
     is_in_terminal: bool,
+    address: impl Future<Output = Result<Address>>,
 ) -> Result<Address> {
     const USUAL: Duration = Duration::from_secs(5);
     let by_default = Duration::from_secs(match invocation.runs_hooks {
@@ -26,8 +27,7 @@ pub async fn await_launched_vm(
         false => 120,
     });
     let limit = context.config.vm_start_timeout(Some(by_default));
-    let (tool, file) = (invocation.tool.display(), context.scratch()?.info_file());
-    let mut address = std::pin::pin!(await_address(&file));
+    let (tool, mut address) = (invocation.tool.display(), std::pin::pin!(address));
     let patience = limit.map_or(USUAL, |limit| USUAL.min(limit / 2));
     if let Ok(address) = tokio::time::timeout(patience, &mut address).await {
         return address;
@@ -46,6 +46,11 @@ pub async fn await_launched_vm(
     tokio::time::timeout(limit - patience, address).await.map_err(|_| {
         error!("The Dart VM did not start in {limit:?}, so {tool} was given up. {hint}, or raise `vmStartTimeoutMs`.")
     })?
+}
+
+/// From the file that `command::service_flags` names.
+pub async fn await_info_file(context: &Context) -> Result<Address> {
+    await_address(&context.scratch()?.info_file()).await
 }
 
 pub async fn await_address(file: &Path) -> Result<Address> {

@@ -8,7 +8,7 @@ use futures_util::future::LocalBoxFuture;
 use super::command::{Invocation, Route};
 use super::context::Context;
 use super::launcher::Launcher;
-use super::service_info::{await_address, await_launched_vm};
+use super::service_info::{await_info_file, await_launched_vm};
 use crate::config::Console;
 use crate::dap::requests::RunInTerminal;
 use crate::dap::{RunInTerminalRequestArguments, RunInTerminalRequestArgumentsKind as Kind};
@@ -32,7 +32,7 @@ impl Launcher for Terminal {
             if context.config.no_debug {
                 return Ok(None);
             }
-            Ok(Some(await_launched_vm(context, &invocation, true).await?))
+            Ok(Some(await_launched_vm(context, &invocation, true, await_info_file(context)).await?))
         })
     }
 
@@ -43,7 +43,7 @@ impl Launcher for Terminal {
 
     fn find_process<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<()>> {
         Box::pin(async {
-            let address = await_address(&context.scratch()?.info_file()).await?;
+            let address = await_info_file(context).await?;
             let (vm, _events) = Vm::connect(address).await?;
             guard(context, &vm.info().await?);
             vm.close();

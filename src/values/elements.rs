@@ -94,7 +94,7 @@ impl Lister<'_> {
     async fn chunk(&self, node: &Rc<Node>, range: Range<u64>) -> Result<Vec<Variable>> {
         let types = type_arguments(node).shared();
         let (split, length) = (range.start + LEAD, node.value().length.unwrap_or_default());
-        if range.end.min(length) < split + LEAD {
+        if node.seems_flat.get() || range.end.min(length) < split + LEAD {
             return self.elements(node, range, types).await;
         }
         let parts = [range.start..split, split..range.end];
@@ -112,6 +112,7 @@ impl Lister<'_> {
         let instance = instance?;
         let entries = instance.associations.iter().flat_map(|entry| [&entry.key, &entry.value]);
         let is_flat = instance.elements.iter().chain(entries).all(Value::is_scalar);
+        node.seems_flat.set(is_flat);
         let (key_type, element_type) =
             (types.first().map(String::as_str), types.last().map(String::as_str));
         if node.value().kind == Kind::Map {

@@ -1,6 +1,6 @@
 //! A value together with the way it was reached, so that it can be found again.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -15,6 +15,8 @@ pub struct Node {
     /// Its id is only a cache, since the VM expires ids.
     value: RefCell<Value>,
     pub access_path: Option<AccessPath>,
+    /// The elements that were last listed were all scalars.
+    pub(super) seems_flat: Cell<bool>,
     receiver: OnceCell<Box<str>>,
     runtime_type: OnceCell<Box<str>>,
 }
@@ -119,6 +121,7 @@ impl Node {
             route,
             value: RefCell::new(value),
             access_path,
+            seems_flat: Cell::new(false),
             receiver: OnceCell::new(),
             runtime_type: OnceCell::new(),
         })

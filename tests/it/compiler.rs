@@ -123,6 +123,16 @@ const COUNTER: &str =
     "String word() => 'one';\nvoid main() {\n  print(word()); // @first\n  print(word());\n}\n";
 
 #[test]
+fn the_vms_banner_is_never_shown_and_the_programs_own_is_whatever_the_flags() {
+    let banner = "The Dart VM service is listening on http://127.0.0.1:1/mine=/";
+    let project = Project::new(&format!("void main() => print('{banner}');"));
+    for flags in [&[][..], &["-DSILENT_VM_SERVICE=true"], &["--enable-vm-service=0"]] {
+        assert_eq!(project.debugged(json!({ "vmAdditionalArgs": flags })), project.plain(&[], &[]));
+    }
+    assert!(!project.cached().is_empty());
+}
+
+#[test]
 fn the_program_cannot_tell_and_nothing_is_written_into_it() {
     let project = Project::new(
         "import 'dart:io'; import 'dart:isolate';
