@@ -305,7 +305,14 @@ impl Vm {
             let _ = sink.close().await;
         };
         let read = async {
+            /// Replies that are not parsed in between pile up.
+            const IN_A_ROW: u64 = 16;
+            let mut count = 0;
             loop {
+                count += 1;
+                if count % IN_A_ROW == 0 {
+                    tokio::task::yield_now().await;
+                }
                 let text = match stream.next().await? {
                     Ok(Message::Text(text)) => text,
                     Ok(_) => continue,
