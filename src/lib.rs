@@ -8,6 +8,7 @@ mod config;
 mod console;
 mod dap;
 mod error;
+mod eval;
 mod history;
 mod insight;
 mod isolates;
@@ -27,6 +28,7 @@ mod syntax;
 mod testing;
 mod trace;
 mod values;
+mod variables;
 mod vm;
 
 pub use cli::main;

@@ -6,9 +6,8 @@ use crate::dap::{Incoming, framing};
 use crate::launch::environment;
 use crate::os::Os;
 use crate::sources::paths;
-use crate::syntax::Input;
-use crate::syntax::{Snippet, Source, lexical};
-use crate::values::{Format, quoted, simple_expression};
+use crate::syntax::{Input, Snippet, Source, lexical, simple_expression};
+use crate::values::{Format, quoted};
 use crate::vm::{Address, DartString, Event, parse_json};
 
 /// # Panics

@@ -6,8 +6,9 @@ use super::Wanted;
 use super::log_message::Part;
 use crate::error::{Error, Result, bail};
 
+use crate::eval::Scope;
 use crate::syntax::lexical::bare_expression;
-use crate::values::{Format, Scope, preview};
+use crate::values::{Format, preview};
 use crate::vm::{self, Kind};
 
 #[derive(Default)]

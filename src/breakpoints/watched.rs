@@ -5,11 +5,13 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, bail, error};
+use crate::eval::Scope;
 use crate::sources::{Origin, Program};
 use crate::stack::Stop;
 use crate::syntax::lexical::mentions;
 use crate::syntax::{Binding, Holder, Receiver, Source, Write, may_write};
-use crate::values::{Node, Scope, Storage, type_name};
+use crate::values::{Node, type_name};
+use crate::variables::Storage;
 use crate::vm::{Field, Kind, LibraryRef, Value};
 
 /// As JSON, this is its `dataId`, so that one on a variable means the same in a later session.

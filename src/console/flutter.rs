@@ -7,7 +7,7 @@ use super::{Answer, Call, Target, switch};
 use crate::error::{Result, bail, error};
 use crate::insight::units;
 use crate::sources::Locator;
-use crate::values::{Branch, Children};
+use crate::variables::{Branch, Children};
 use crate::vm::{self, Location, ScriptRef, rpc};
 
 const GROUP: &str = "dart-dap";

@@ -9,7 +9,7 @@ use crate::error::{Result, bail};
 use crate::insight::http::{Body, Exchange, Message};
 use crate::insight::io::{Clock, Recorder};
 use crate::insight::{har, units};
-use crate::values::{Branch, Children};
+use crate::variables::{Branch, Children};
 
 const LONGEST_BODY: usize = 20_000;
 

@@ -7,7 +7,7 @@ use super::io::{
     socket_row,
 };
 use crate::insight::io::{Clock, Listing, Recorder};
-use crate::values::{Branch, Children};
+use crate::variables::{Branch, Children};
 
 pub fn io_tree(target: &Target) -> Children {
     fn section<F: Future<Output = Vec<Branch>> + 'static>(

@@ -27,12 +27,13 @@ pub use profile::last_profile_report;
 
 use crate::config::LiveSettings;
 use crate::error::{Result, bail, error};
+use crate::eval::Scope;
 use crate::insight::Insight;
 use crate::isolates::{Thread, Threads};
 use crate::launch::Process;
 use crate::sources::Locator;
 use crate::testing::{Results, Selection};
-use crate::values::{Children, Scope};
+use crate::variables::Children;
 use crate::vm::Vm;
 
 /// What the session lets a command do and see.

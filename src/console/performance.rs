@@ -6,11 +6,13 @@ use super::table::{TOP_ROWS, Table, facts};
 use super::{Answer, Call, save};
 use crate::breakpoints::find_functions;
 use crate::error::Result;
+use crate::eval::lasting;
 use crate::insight::code::Optimization;
 use crate::insight::coverage::tally;
 use crate::insight::retainers::retaining_path;
 use crate::insight::{heap, units};
-use crate::values::{Children, Format, lasting, preview};
+use crate::values::{Format, preview};
+use crate::variables::Children;
 use crate::vm::{Feature, Kind};
 
 pub async fn coverage(call: Call) -> Result<Answer> {

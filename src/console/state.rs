@@ -3,8 +3,9 @@
 use super::table::Table;
 use super::{Answer, Call};
 use crate::error::{Result, bail};
+use crate::eval::lasting;
 use crate::insight::waiting;
-use crate::values::{Format, lasting, preview};
+use crate::values::{Format, preview};
 
 pub async fn vars(call: Call) -> Result<Answer> {
     let stop = call.scope().await?.stop;

@@ -12,7 +12,8 @@ use crate::dap::events::{StopReason, Stopped};
 use crate::error::Result;
 use crate::sources::Position;
 use crate::stack::{Stop, locals};
-use crate::values::{Format, Node, preview, text_row, type_name};
+use crate::values::{Format, Node, preview, type_name};
+use crate::variables::text_row;
 
 const MOST_FRAMES: usize = 20;
 /// Of the values that were opened or evaluated at one stop.

@@ -9,7 +9,7 @@ use super::seen::Seen;
 use crate::dap::{self, Conventions, StackFramePresentationHint, Variable};
 use crate::error::{Result, bail, error};
 use crate::sources::Locator;
-use crate::values::{Inspector, read_only, text_row};
+use crate::variables::{Inspector, read_only, text_row};
 
 pub const NOT_IN_THE_PAST: &str = "This is the record of an earlier stop, which cannot be changed or run. Step forward to the present first.";
 

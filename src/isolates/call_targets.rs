@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use crate::error::Result;
+use crate::eval::Scope;
 use crate::sources::Position;
 use crate::stack::Stop;
 use crate::syntax::{Call, CallSort};
-use crate::values::Scope;
 use crate::vm::Kind;
 
 pub struct CallTarget {

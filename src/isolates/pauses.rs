@@ -14,8 +14,9 @@ use crate::breakpoints::{Errand, Met, Place, Verdict, judge};
 use crate::dap::events::{StopReason, Stopped};
 use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::{Error, Result};
+use crate::eval::Scope;
 use crate::stack::Stop;
-use crate::values::{Format, Node, Scope, preview};
+use crate::values::{Format, Node, preview};
 use crate::vm::{self, Event, EventKind, Feature, Step, rpc};
 
 /// An isolate that takes this long to answer is blocked, and must not hold up `exit()`.

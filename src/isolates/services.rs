@@ -14,7 +14,7 @@ use crate::latch::Latch;
 use crate::launch::{Control, Policy};
 use crate::output::Output;
 use crate::sources::Locator;
-use crate::values::Inspector;
+use crate::variables::Inspector;
 
 pub struct Services {
     pub editor: Editor,

@@ -10,8 +10,10 @@ use tokio::sync::{mpsc, oneshot};
 use super::Writer;
 use super::pipes::{self, Pipe};
 use crate::dap::{Editor, OutputEvent, OutputEventCategory};
+use crate::eval::Scope;
 use crate::stack::Stop;
-use crate::values::{Children, Format, Inspector, Node, Scope, preview};
+use crate::values::{Format, Node, preview};
+use crate::variables::{Children, Inspector};
 use crate::vm::{Event, Kind, LogRecord, Value};
 
 const MOST_QUEUED: usize = 20_000;

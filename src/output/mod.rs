@@ -17,7 +17,7 @@ use crate::dap::Editor;
 use crate::latch::Latch;
 use crate::sources::Locator;
 use crate::stack::Stop;
-use crate::values::Inspector;
+use crate::variables::Inspector;
 use crate::vm::Event;
 use developer::Developer;
 pub use lines::{ByLines, LineSink};

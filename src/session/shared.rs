@@ -10,7 +10,7 @@ use crate::history::History;
 use crate::latch::Latch;
 use crate::launch::compiler::Compiler;
 use crate::sources::Locator;
-use crate::values::Inspector;
+use crate::variables::Inspector;
 
 #[derive(Clone)]
 pub struct Shared {

@@ -10,7 +10,7 @@ use super::Row;
 use crate::error::{Error, Result, error};
 use crate::memo::Memo;
 use crate::sources::{Origin, Position, Program};
-use crate::vm::{self, Event, EventKind, Frame, Stack, Value, Variable};
+use crate::vm::{self, Event, EventKind, Frame, LibraryRef, Stack, Value, Variable};
 
 /// VS Code asks for 1 frame and then for 19 more. One further frame tells if the last can restart.
 const FIRST_FETCH: usize = 21;
@@ -134,6 +134,16 @@ impl Stop {
         rows.retain(|row| !is(row, &|uri| locator.is_bootstrap(uri)));
         let first = rows.iter().position(|row| is(row, &|uri| locator.origin(uri) == Origin::User));
         rows.split_off(first.filter(|_| self.starts_at_users_code.get()).unwrap_or(0))
+    }
+
+    /// That of the top frame, or the root library when there is none.
+    pub async fn innermost_library(&self) -> Result<LibraryRef> {
+        if self.is_paused
+            && let Ok(top) = self.frame(0).await
+        {
+            return self.program.library_of(&top).await;
+        }
+        self.program.root_library().await
     }
 
     /// A frame of the real stack. The top one comes with the pause, at no cost.

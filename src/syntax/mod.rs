@@ -14,6 +14,7 @@ mod members;
 mod names;
 mod order;
 mod outline;
+pub mod simple_expression;
 mod snippet;
 mod suite;
 mod tree;

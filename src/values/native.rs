@@ -7,7 +7,6 @@ use std::rc::Rc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::evaluate::Scope;
 use super::layout::Layout;
 use super::literal::Format;
 use super::node::{AccessPath, Node, Route, Slot};
@@ -192,7 +191,7 @@ impl Native {
                 let listing = format!(
                     "List.generate({size}, (at) => (dartDapArray as Array<{element}>)[at])"
                 );
-                let library = Scope::innermost(stop).await?.own_library().await?;
+                let library = stop.innermost_library().await?;
                 let list = isolate
                     .evaluate(
                         Target::Object(&library.id),

@@ -4,6 +4,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::layout::Layout;
 use crate::error::{Error, Result, bail, error};
 use crate::stack::{Stop, locals};
 use crate::syntax::Binding;
@@ -16,7 +17,7 @@ pub struct Node {
     value: RefCell<Value>,
     pub access_path: Option<AccessPath>,
     /// The elements that were last listed were all scalars.
-    pub(super) seems_flat: Cell<bool>,
+    pub seems_flat: Cell<bool>,
     receiver: OnceCell<Box<str>>,
     runtime_type: OnceCell<Box<str>>,
 }
@@ -63,7 +64,7 @@ impl AccessPath {
     /// The expression as the receiver of `.` or `[]`, cast where its type would hide members.
     pub fn receiver(&self, value: &Value) -> String {
         let is_postfix =
-            super::simple_expression::parse(&self.text).is_some_and(|e| e.is_postfix());
+            crate::syntax::simple_expression::parse(&self.text).is_some_and(|e| e.is_postfix());
         let text = if is_postfix || self.text.ends_with(')') && self.static_type.is_some() {
             self.text.clone()
         } else {
@@ -86,10 +87,16 @@ pub fn shows_all_members(static_type: &str, value: &Value) -> bool {
     static_type == "dynamic" || (!static_type.ends_with('?') && class == type_name(value))
 }
 
+pub fn is_collection(value: &Value) -> bool {
+    matches!(value.kind, vm::Kind::List | vm::Kind::Map)
+        || value.is_set()
+        || Layout::of(value).is_some()
+}
+
 /// The public name of the value's class.
 pub fn type_name(value: &Value) -> &str {
     use vm::Kind;
-    if let Some(layout) = super::layout::Layout::of(value) {
+    if let Some(layout) = Layout::of(value) {
         return layout.name;
     }
     match value.kind {
@@ -134,7 +141,7 @@ impl Node {
     }
 
     pub fn exception(stop: &Rc<Stop>) -> Option<Rc<Node>> {
-        let access_path = AccessPath::exact(super::simple_expression::EXCEPTION);
+        let access_path = AccessPath::exact(crate::syntax::simple_expression::EXCEPTION);
         Some(Node::new(stop, Route::Exception, stop.exception.clone()?, access_path))
     }
 

@@ -12,8 +12,8 @@ use super::native::{Native, Parts};
 use super::node::{Node, Route, Slot, type_name};
 use super::typed_data;
 use super::wrappers::unwrapped;
-use crate::error::Result;
-use crate::vm::{Instance, Kind, Value, ValueType};
+use crate::error::{Error, Result};
+use crate::vm::{self, Instance, Kind, Value, ValueType};
 
 /// What bounds a preview: a nested value gets less room, and the last level asks the VM nothing.
 pub(super) struct Level {
@@ -46,6 +46,16 @@ pub async fn preview(node: &Rc<Node>, format: Format, is_hurried: bool) -> Strin
 
 pub fn scalar_preview(value: &Value, format: Format) -> String {
     brief(value, format, &LEVELS[0])
+}
+
+/// A failure as the value of the one row that it concerns.
+pub fn failure_text(error: &Error) -> String {
+    let text = error.to_string();
+    let line = text.lines().next().unwrap_or_default();
+    match error {
+        Error::Vm(vm::Error::Threw(_)) => format!("<threw {line}>"),
+        _ => format!("<{line}>"),
+    }
 }
 
 fn level(depth: usize) -> &'static Level {

@@ -3,9 +3,8 @@
 use std::rc::Rc;
 
 use super::contents::Shape;
-use super::inspector::is_collection;
 use super::members::plain_field;
-use super::node::{Node, Slot};
+use super::node::{Node, Slot, is_collection};
 use crate::sources::Program;
 use crate::vm::{Class, Kind};
 

@@ -6,9 +6,10 @@ use super::past;
 use super::values::edited;
 use crate::dap::requests::EvaluateArguments;
 use crate::error::{Error, Result, bail};
+use crate::eval::Scope;
 use crate::session::Session;
 use crate::sources::Position;
-use crate::values::{Purpose, Scope};
+use crate::variables::Purpose;
 use crate::{console, dap};
 
 /// Editors send 0 for "no frame".
@@ -140,7 +141,7 @@ async fn check_hovered_place(
         line: conventions.line_in(line),
         column: arguments.column.map_or(1, |column| conventions.column_in(column)),
     };
-    match crate::values::means_another(scope, &arguments.expression, &key, position).await {
+    match crate::eval::means_another(scope, &arguments.expression, &key, position).await {
         Some(name) => bail!("This `{name}` is not in scope in the selected frame."),
         None => Ok(()),
     }
@@ -187,7 +188,7 @@ pub async fn completions(
         ("", Vec::new())
     } else {
         let scope = scope(session, arguments.frame_id, "").await?;
-        let (word, names) = scope.stop.during(crate::values::complete(&scope, &text)).await?;
+        let (word, names) = scope.stop.during(crate::eval::complete(&scope, &text)).await?;
         (word, names.into_iter().map(|(label, sort)| (label, sort, "")).collect())
     };
     let length = word.encode_utf16().count();

@@ -5,10 +5,12 @@ use std::rc::Rc;
 use crate::dap::requests::ThreadArguments;
 use crate::dap::{self, StackFramePresentationHint};
 use crate::error::{Error, Result, bail, error};
+use crate::eval::Scope;
 use crate::session::Session;
 use crate::sources::debuggable::is_steppable;
 use crate::stack::{self, Row, Stop};
-use crate::values::{Format, FrameHandle, Node, Scope, preview, type_name};
+use crate::values::{Format, Node, preview, type_name};
+use crate::variables::FrameHandle;
 
 pub async fn stack_trace(
     session: &Rc<Session>,

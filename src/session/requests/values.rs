@@ -8,7 +8,7 @@ use super::past;
 use crate::dap::requests::ReadMemoryArguments;
 use crate::error::{Result, error};
 use crate::session::Session;
-use crate::values::Inspector;
+use crate::variables::Inspector;
 use crate::{console, dap};
 
 pub async fn scopes(

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 
 use super::evaluate::Scope;
 use super::lasting::remember_result;
-use super::node::Node;
 use crate::error::{Error, Result, bail, error};
 use crate::syntax::lexical::{bare_expression, string_literal};
 use crate::syntax::{Input, Snippet};
+use crate::values::node::Node;
 use crate::vm::{self, Target};
 
 /// Runs an async function with a microtask queue of its own, so that the program's stays as it is.

@@ -1,6 +1,6 @@
 //! The part of Dart's expression syntax that the adapter can answer without the compiler.
 
-use crate::syntax::is_name_char;
+use super::is_name_char;
 
 /// Names the exception at an exception stop.
 pub const EXCEPTION: &str = "$_threadException";

@@ -6,12 +6,12 @@ use super::evaluate::{LOCALS_ARE_READ_ONLY, Place, Scope};
 use super::initializers::uninitialized;
 use super::lasting::{self, LOCKER};
 use super::meaning::Meanings;
-use super::node::{Node, type_name};
 use super::prelude::{Prelude, failure, reason_in};
-use super::simple_expression::EXCEPTION;
 use crate::error::{Error, Result, bail};
 use crate::stack::locals;
+use crate::syntax::simple_expression::EXCEPTION;
 use crate::syntax::{Access, SHARED, Snippet, is_name_char};
+use crate::values::node::{Node, type_name};
 use crate::vm::{self, Feature, Kind, Target, Value, Variable};
 
 const BOUND_EXCEPTION: &str = "dartDapException";

@@ -3,14 +3,14 @@
 use std::rc::Rc;
 
 use super::evaluate::Scope;
-use super::literal::quoted;
 use super::meaning::Meanings;
-use super::node::{AccessPath, Node, Slot};
 use crate::error::Result;
 use crate::sources::Program;
 use crate::stack::{Stop, locals};
 use crate::syntax::Binding;
 use crate::syntax::lexical::{string_literal, type_arguments};
+use crate::values::literal::quoted;
+use crate::values::node::{AccessPath, Node, Slot};
 use crate::vm::Kind;
 
 pub const LAST_RESULT: &str = "$_";

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use super::evaluate::Scope;
 use super::meaning::Meanings;
-use super::members::plain_field;
 use crate::sources::Declared;
 use crate::stack::locals;
 use crate::syntax::{Access, Binding, Snippet};
+use crate::values::members::plain_field;
 use crate::vm::{Field, Kind, Value};
 
 /// What a chain of names has led to, with no code run.

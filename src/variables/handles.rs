@@ -7,12 +7,12 @@ use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
 
-use super::contents::Shape;
-use super::evaluate::Scope;
-use super::literal::Format;
-use super::node::{AccessPath, Node};
 use crate::error::{Result, bail};
+use crate::eval::evaluate::Scope;
 use crate::stack::Stop;
+use crate::values::contents::Shape;
+use crate::values::literal::Format;
+use crate::values::node::{AccessPath, Node};
 use crate::vm::{Field, LibraryRef, Location};
 
 /// Past this many, the oldest go. It takes paging through that many objects in one stop.

@@ -5,19 +5,19 @@ use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 
-use super::contents::{self, Shape, call_chain};
 use super::handles::{Branch, Children, Entry, Handle, Lazy, View};
-use super::inspector::{Inspector, failure_text, is_collection, read_only, text_row};
-use super::members::{self, field_node, is_visible};
-use super::native::Native;
-use super::node::{AccessPath, Node, Route, Slot};
-use super::pipelines;
+use super::inspector::{Inspector, read_only, text_row};
 use crate::dap::{
     Variable, VariablePresentationHint, VariablePresentationHintKind, VariablesArguments,
     VariablesArgumentsFilter,
 };
 use crate::error::{Result, bail};
 use crate::stack::locals;
+use crate::values::contents::{self, Shape, call_chain};
+use crate::values::members::{self, field_node, is_visible};
+use crate::values::native::Native;
+use crate::values::node::{AccessPath, Node, Route, Slot};
+use crate::values::{failure_text, is_collection, pipelines};
 use crate::vm::{Class, Field, Kind, Target, Value};
 
 /// After this, the remaining rows of a request get the previews that need no call.
@@ -78,8 +78,9 @@ impl Lister<'_> {
                 self.rows(rows).await
             }
             Handle::Exception => {
-                let named =
-                    |node: Rc<Node>| (super::node::type_name(&node.value()).to_owned(), node);
+                let named = |node: Rc<Node>| {
+                    (crate::values::node::type_name(&node.value()).to_owned(), node)
+                };
                 self.rows(Node::exception(stop).map(named)).await
             }
             Handle::Globals(library) => {

@@ -9,13 +9,13 @@ use std::rc::Rc;
 use futures_util::FutureExt;
 use futures_util::future::LocalBoxFuture;
 
-use super::layout::Layout;
-use super::literal;
-use super::members::{field_node, plain_field, type_arguments};
-use super::node::{AccessPath, Node, Route, Slot, shows_all_members};
-use super::simple_expression::{EXCEPTION, Expression};
 use crate::stack::{Stop, locals};
 use crate::syntax::Binding;
+use crate::syntax::simple_expression::{EXCEPTION, Expression};
+use crate::values::layout::Layout;
+use crate::values::literal;
+use crate::values::members::{field_node, plain_field, type_arguments};
+use crate::values::node::{AccessPath, Node, Route, Slot, shows_all_members};
 use crate::vm::{ClassRef, DartString, Frame, Kind, Value, ValueType};
 
 pub struct Interpreter<'a> {

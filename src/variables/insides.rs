@@ -5,16 +5,17 @@ use std::rc::Rc;
 use futures_util::future::join_all;
 
 use super::children::Lister;
-use super::contents::{self, Shape, call_chain};
 use super::elements::key_literal;
 use super::handles::Handle;
-use super::inspector::{is_collection, text_row};
-use super::native::{Native, Parts};
-use super::node::{Node, Slot};
-use super::preview::preview;
-use super::wrappers::unwrapped;
+use super::inspector::text_row;
 use crate::dap::Variable;
 use crate::error::Result;
+use crate::values::contents::{self, Shape, call_chain};
+use crate::values::is_collection;
+use crate::values::native::{Native, Parts};
+use crate::values::node::{Node, Slot};
+use crate::values::preview::preview;
+use crate::values::wrappers::unwrapped;
 
 const MOST_ROWS: u64 = 1_000;
 

@@ -7,13 +7,13 @@ use futures_util::future::join_all;
 
 use super::evaluate::{Place, Scope};
 use super::lasting;
-use super::members::{is_visible, plain_field};
-use super::node::Node;
 use super::signatures::{extension_members, named_parameters};
 use crate::dap::CompletionItemType as Sort;
 use crate::error::Result;
 use crate::stack::locals;
 use crate::syntax::{is_name_char, lexical};
+use crate::values::members::{is_visible, plain_field};
+use crate::values::node::Node;
 use crate::vm::{Class, Field, FunctionRef, Kind, Library, LibraryRef, Value};
 
 const KEYWORDS: [&str; 10] =

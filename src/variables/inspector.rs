@@ -2,20 +2,20 @@
 
 use std::rc::Rc;
 
-use super::evaluate::Scope;
 use super::handles::{Branch, Children, EarlierFrame, Entry, FrameHandle, Handle, Handles, View};
-use super::input::{self, Outcome};
-use super::layout::Layout;
-use super::literal::{Format, quoted};
-use super::native::Native;
-use super::node::{Node, Route, Slot, type_name};
-use super::preview::preview;
-use super::typed_data;
 use crate::config::LiveSettings;
 use crate::dap::{self, Variable, VariablePresentationHint, VariablePresentationHintAttributes};
 use crate::error::{Error, Result, bail};
+use crate::eval::evaluate::Scope;
+use crate::eval::input::{self, Outcome};
 use crate::stack::Stop;
 use crate::syntax::Snippet;
+use crate::values::layout::Layout;
+use crate::values::literal::{Format, quoted};
+use crate::values::native::Native;
+use crate::values::node::{Node, Route, Slot, type_name};
+use crate::values::preview::preview;
+use crate::values::{failure_text, is_collection, typed_data};
 use crate::vm::{Kind, Location, Value};
 
 pub struct Inspector {
@@ -294,10 +294,6 @@ fn plain(scope: &Scope) -> View {
     View { scope: scope.clone(), format: Format::default() }
 }
 
-pub(super) fn is_collection(value: &Value) -> bool {
-    matches!(value.kind, Kind::List | Kind::Map) || value.is_set() || Layout::of(value).is_some()
-}
-
 fn opens(value: &Value, length: Option<u64>) -> bool {
     let is_leaf =
         value.is_scalar() || matches!(value.kind, Kind::Simd | Kind::Type | Kind::Closure);
@@ -318,16 +314,6 @@ fn is_read_only(route: &Route) -> bool {
 pub fn read_only() -> VariablePresentationHint {
     let attributes = Some(vec![VariablePresentationHintAttributes::ReadOnly]);
     VariablePresentationHint { attributes, kind: None, lazy: None, visibility: None }
-}
-
-/// A failure as the value of the one row that it concerns.
-pub fn failure_text(error: &crate::error::Error) -> String {
-    let text = error.to_string();
-    let line = text.lines().next().unwrap_or_default();
-    match error {
-        crate::error::Error::Vm(crate::vm::Error::Threw(_)) => format!("<threw {line}>"),
-        _ => format!("<{line}>"),
-    }
 }
 
 pub fn text_row(name: String, value: String, variables_reference: u32) -> Variable {

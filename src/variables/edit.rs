@@ -4,17 +4,16 @@ use std::rc::Rc;
 
 use super::children::{field_label, static_fields};
 use super::elements::key_literal;
-use super::evaluate::{LOCALS_ARE_READ_ONLY, Scope};
 use super::handles::{Entry, Handle};
 use super::inspector::Inspector;
-use super::layout::Layout;
-use super::literal::Format;
-use super::members::{field_node, is_visible, plain_field};
-use super::node::{Node, Route, Slot};
-use super::simple_expression;
 use crate::dap::Variable;
 use crate::error::{Error, Result, bail, error};
-use crate::syntax::lexical;
+use crate::eval::evaluate::{LOCALS_ARE_READ_ONLY, Scope};
+use crate::syntax::{lexical, simple_expression};
+use crate::values::layout::Layout;
+use crate::values::literal::Format;
+use crate::values::members::{field_node, is_visible, plain_field};
+use crate::values::node::{Node, Route, Slot};
 use crate::vm::{self, Field, Kind, Value};
 
 /// Names for the objects that an assignment is about, which no program is likely to use.

@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use super::fast_path::Interpreter;
-use super::node::{AccessPath, Node};
-use super::simple_expression;
 use crate::error::{Result, bail};
 use crate::stack::{Stop, locals};
+use crate::syntax::simple_expression;
+use crate::values::node::{AccessPath, Node};
 use crate::vm::{LibraryRef, Value};
 
 pub const LOCALS_ARE_READ_ONLY: &str = "the Dart VM cannot change a local variable: it would \

@@ -3,16 +3,17 @@
 use std::rc::Rc;
 
 use super::children::{field_label, static_fields};
-use super::evaluate::{Place, Scope};
 use super::handles::Handle;
-use super::inspector::{Inspector, is_collection};
-use super::meaning::Meanings;
-use super::members::plain_field;
-use super::node::Node;
+use super::inspector::Inspector;
 use crate::error::{Error, Result, bail, error};
+use crate::eval::evaluate::{Place, Scope};
+use crate::eval::meaning::Meanings;
 use crate::sources::Declared;
 use crate::stack::locals;
 use crate::syntax::{Binding, Snippet};
+use crate::values::is_collection;
+use crate::values::members::plain_field;
+use crate::values::node::Node;
 use crate::vm::Field;
 
 pub struct Storage {

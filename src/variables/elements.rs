@@ -10,14 +10,14 @@ use futures_util::future::join_all;
 use super::children::Lister;
 use super::handles::Handle;
 use super::inspector::{read_only, text_row};
-use super::layout::Layout;
-use super::literal::{Format, quoted};
-use super::members::type_arguments;
-use super::node::{Node, Slot};
-use super::preview::{preview, scalar_preview};
-use super::typed_data;
 use crate::dap::Variable;
 use crate::error::Result;
+use crate::values::layout::Layout;
+use crate::values::literal::{Format, quoted};
+use crate::values::members::type_arguments;
+use crate::values::node::{Node, Slot};
+use crate::values::preview::{preview, scalar_preview};
+use crate::values::typed_data;
 use crate::vm::{Association, Kind, Value};
 
 /// More elements than this become ranges, unless the client asked for a count.
@@ -131,7 +131,7 @@ impl Lister<'_> {
         // These need no call and no handle, so the means of finding them again would be wasted.
         if is_flat {
             let row = |(at, element): (u64, Value)| Variable {
-                ty: Some(super::node::type_name(&element).to_owned()),
+                ty: Some(crate::values::node::type_name(&element).to_owned()),
                 evaluate_name: spell(at).map(|access_path| access_path.text),
                 presentation_hint: is_set.then(read_only),
                 ..text_row(format!("[{at}]"), scalar_preview(&element, self.view.format), 0)

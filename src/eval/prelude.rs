@@ -3,9 +3,9 @@
 //! Declaring a local anew leaves it to the compiler to tell a use from a string, a member or a
 //! variable of the expression's own.
 
-use super::literal::quoted;
-use super::node::type_name;
 use crate::syntax::lexical::bare_expression;
+use crate::values::literal::quoted;
+use crate::values::node::type_name;
 use crate::vm::{Kind, Variable};
 
 /// Starts what is thrown in place of a value that is not there.
