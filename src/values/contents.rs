@@ -2,7 +2,12 @@
 
 use std::rc::Rc;
 
-use super::node::Node;
+use futures_util::FutureExt;
+
+use super::kind::{Children, Listing, MOST_ROWS, Pending, Row, ValueKind};
+use super::literal::Format;
+use super::node::{Node, Slot, type_name};
+use super::preview::Previewer;
 use crate::error::Result;
 use crate::vm::{Kind, Value};
 
@@ -35,12 +40,76 @@ impl Shape {
             || ["Custom", "Identity"].iter().any(|it| value.class.name.contains(it))
     }
 
-    /// The name of the row that lists the contents, and the calls that make that list.
-    pub fn listing(self) -> (&'static str, &'static [&'static str]) {
-        match self {
+    /// The contents of such a collection, in place of its fields.
+    pub(super) async fn contents(self, node: &Rc<Node>) -> Result<Children> {
+        if self != Shape::Map {
+            return Ok(Children::ElementsOf(call_chain(node, &["toList"]).await?));
+        }
+        // A lookup would call the user's equality, so keys and values are listed side by side.
+        let column = async |getter| -> Result<Vec<_>> {
+            let list = first(&call_chain(node, &[getter]).await?, MOST_ROWS + 1).await?;
+            let elements = (0..).zip(list.fetch(0..MOST_ROWS + 1).await?.elements);
+            Ok(elements.map(|(at, it)| list.child(Slot::Element(at), it, None)).collect())
+        };
+        let (keys, values) = (column("get:keys").await?, column("get:values").await?);
+        let rest = (keys.len() as u64 > MOST_ROWS)
+            .then(|| Row::Text("…".to_owned(), "All entries are under (raw).".to_owned()));
+        let entries = keys.into_iter().zip(values).map(|(key, value)| Row::Entry { key, value });
+        Ok(Children::Rows(entries.take(MOST_ROWS as usize).chain(rest).collect()))
+    }
+}
+
+impl ValueKind for Shape {
+    fn preview<'a>(&'a self, previewer: &'a Previewer) -> Pending<'a, String> {
+        Box::pin(async move {
+            let (node, count) = (previewer.node, previewer.items());
+            let column = async |getters: &[&str]| -> Result<Vec<String>> {
+                let list = first(&call_chain(node, getters).await?, count).await?;
+                let elements = list.fetch(0..count).await?.elements;
+                let of_list = Previewer { node: &list, ..*previewer };
+                Ok(of_list.nested((0..).map(Slot::Element).zip(&elements)).await)
+            };
+            let items = if *self == Shape::Map {
+                let (keys, values) =
+                    tokio::try_join!(column(&["get:keys"]), column(&["get:values"]))?;
+                keys.iter().zip(values).map(|(key, value)| format!("{key}: {value}")).collect()
+            } else {
+                column(&[]).await?
+            };
+            let length = node.invoke("get:length", &[]).await?.as_int().unwrap_or_default();
+            let (open, close) = match self {
+                Shape::Queue => ("[", "]"),
+                Shape::Iterable => ("(", ")"),
+                Shape::Set | Shape::Map => ("{", "}"),
+            };
+            let (value, text) =
+                (node.value(), previewer.collection(open, items, length.unsigned_abs(), close));
+            Ok(if self.is_anonymous(&value) {
+                text
+            } else {
+                format!("{}({text})", type_name(&value))
+            })
+        })
+    }
+
+    fn children<'a>(&'a self, node: &'a Rc<Node>, _: Format) -> Pending<'a, Children> {
+        Box::pin(async {
+            if self.is_anonymous(&node.value()) {
+                self.contents(node).await
+            } else {
+                Ok(Children::Members)
+            }
+        })
+    }
+
+    fn listing(&self) -> Option<Listing> {
+        let (name, calls): (_, &[_]) = match self {
             Shape::Queue | Shape::Set | Shape::Iterable => ("(elements)", &["toList"]),
             Shape::Map => ("(entries)", &["get:entries", "toList"]),
-        }
+        };
+        let compute =
+            Rc::new(move |node| async move { call_chain(&node, calls).await }.boxed_local());
+        Some(Listing { name: name.to_owned(), compute })
     }
 }
 

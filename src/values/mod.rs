@@ -1,16 +1,19 @@
 //! Dart values: how each was reached, how it reads, and what is inside it.
 
-pub mod contents;
+mod built_in;
+mod contents;
+pub mod kind;
 pub mod layout;
 pub mod literal;
 pub mod members;
 pub mod native;
 pub mod node;
-pub mod pipelines;
+mod objects;
+mod pipelines;
 pub mod preview;
 pub mod typed_data;
 mod well_known;
-pub mod wrappers;
+mod wrappers;
 
 pub use literal::{Format, quoted};
 pub use node::{Node, is_collection, type_name};

@@ -6,10 +6,14 @@
 use std::rc::Rc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use futures_util::TryFutureExt;
+use futures_util::future::join_all;
 
+use super::kind::{Children, MOST_ROWS, Pending, Row, ValueKind};
 use super::layout::Layout;
 use super::literal::Format;
 use super::node::{AccessPath, Node, Route, Slot};
+use super::preview::{Previewer, at_depth};
 use crate::error::{Result, error};
 use crate::stack::Stop;
 use crate::syntax::Binding;
@@ -18,6 +22,7 @@ use crate::vm::{FunctionRef, Kind, Target, Value};
 
 const MAPS: &str = "/proc/self/maps";
 
+#[derive(Clone)]
 pub struct Native {
     node: Rc<Node>,
     sort: Sort,
@@ -28,13 +33,14 @@ pub struct Native {
     pub address: Option<u64>,
 }
 
+#[derive(Clone)]
 enum Sort {
     Pointer,
     Fields(Vec<FunctionRef>),
     Array(u64),
 }
 
-pub enum Parts {
+enum Parts {
     Values(Vec<(String, Rc<Node>)>),
     Numbers(Vec<String>),
     Unreadable,
@@ -126,7 +132,7 @@ impl Native {
     }
 
     /// Up to `count` fields or elements. `is_asked` says that the user has taken the risk.
-    pub async fn parts(&self, count: u64, format: Format, is_asked: bool) -> Result<Parts> {
+    async fn parts(&self, count: u64, format: Format, is_asked: bool) -> Result<Parts> {
         let (stop, isolate) = (&self.node.stop, &self.node.stop.program.isolate);
         let element = type_arguments(&self.type_name().await).pop().unwrap_or_default();
         let layout = Layout::of_native(&element);
@@ -257,6 +263,66 @@ impl Native {
         let (start, maps) = (address.wrapping_add(offset), memory_maps(&self.node.stop).await);
         // No system maps its first page.
         maps.map(|maps| readable_from(&maps, start).min(count)).or((start < 4096).then_some(0))
+    }
+}
+
+impl ValueKind for Native {
+    fn preview<'a>(&'a self, previewer: &'a Previewer) -> Pending<'a, String> {
+        Box::pin(async {
+            let (name, address) = (self.type_name().await, self.address.unwrap_or_default());
+            if self.is_pointer() {
+                return Ok(format!("{name}({address:#x})"));
+            }
+            let items = match self.parts(previewer.items() + 1, previewer.format, false).await? {
+                Parts::Numbers(numbers) => numbers,
+                Parts::Values(values) => {
+                    let shown = values.into_iter().map(async |(label, node)| {
+                        let text = at_depth(node, previewer.format, previewer.depth + 1).await;
+                        if self.length().is_some() { text } else { format!("{label}: {text}") }
+                    });
+                    join_all(shown).await
+                }
+                Parts::Unreadable => return Ok(format!("{name}(unreadable at {address:#x})")),
+                Parts::Unsure => return Ok(format!("{name}(at {address:#x})")),
+            };
+            let total = items.len() as u64;
+            let items = items.into_iter().take(previewer.items() as usize).collect();
+            Ok(match self.length() {
+                Some(length) => previewer.collection("[", items, length, "]"),
+                None => format!("{name}({})", previewer.join(items, total).0),
+            })
+        })
+    }
+
+    fn children<'a>(&'a self, _: &'a Rc<Node>, format: Format) -> Pending<'a, Children> {
+        Box::pin(self.clone().rows(format, false).map_ok(Children::Rows))
+    }
+}
+
+impl Native {
+    fn rows(self, format: Format, is_asked: bool) -> Pending<'static, Vec<Row>> {
+        Box::pin(async move {
+            let address =
+                Row::Text("address".to_owned(), format!("{:#x}", self.address.unwrap_or_default()));
+            Ok(match self.parts(MOST_ROWS, format, is_asked).await? {
+                _ if self.is_pointer() => vec![address],
+                Parts::Values(values) => {
+                    values.into_iter().map(|(name, node)| Row::Value(name, node)).collect()
+                }
+                Parts::Numbers(numbers) => (0..)
+                    .zip(numbers)
+                    .map(|(at, text)| Row::Text(format!("[{at}]"), text))
+                    .collect(),
+                Parts::Unreadable => vec![address],
+                Parts::Unsure => {
+                    let name = "(read it, which a wild pointer makes fatal)".to_owned();
+                    vec![
+                        address,
+                        Row::Group(name, Rc::new(move || self.clone().rows(format, true))),
+                    ]
+                }
+            })
+        })
     }
 }
 

@@ -1,12 +1,19 @@
 //! The SDK's lazy iterables. Their elements may take the user's code to compute, or never end, so
 //! each is shown as the call that made it.
 
+use std::rc::Rc;
+
+use futures_util::FutureExt;
+
+use super::contents::first;
+use super::kind::{Listing, Pending, ValueKind};
 use super::node::{Node, Route};
+use super::objects::Object;
 use super::preview::Previewer;
 use crate::vm::{Instance, Value};
 
 /// How many elements are listed when the user asks for them.
-pub const LISTED: u64 = 100;
+const LISTED: u64 = 100;
 const LONGEST_CHAIN: usize = 6;
 
 /// By the end of the class's name, how the call is written. `{…}` stands for a field.
@@ -34,27 +41,51 @@ const CALLS: [(&str, &str); 21] = [
     ("CodeUnits", "{_string}.codeUnits"),
 ];
 
-pub fn call_of(value: &Value) -> Option<&'static str> {
+fn call_of(value: &Value) -> Option<&'static str> {
     let class = Some(&value.class).filter(|it| it.is_from_sdk())?;
     CALLS.iter().find(|(name, _)| class.name.ends_with(name)).map(|(_, call)| *call)
 }
 
-impl Previewer<'_> {
-    pub(super) async fn pipeline(&self, value: &Value, instance: &Instance) -> Option<String> {
+pub struct Pipeline(&'static str);
+
+impl Pipeline {
+    pub fn of(value: &Value) -> Option<Pipeline> {
+        call_of(value).map(Pipeline)
+    }
+
+    async fn as_call(&self, previewer: &Previewer<'_>, instance: &Instance) -> Option<String> {
         let call = match instance.field("_endOrLength") {
             Some(end) if end.is_null() => "{_iterable}.skip({_start})",
-            _ => call_of(value)?,
+            _ => self.0,
         };
         let mut parts = call.split(['{', '}']);
         let mut text = parts.next()?.to_owned();
         while let Some((field, rest)) = parts.next().zip(parts.next()) {
             let held = instance.field(field)?;
             // A chain reads as one value, so its first links do not count as nesting.
-            let is_link = call_of(held).is_some() && links_above(self.node) < LONGEST_CHAIN;
-            text += &self.named_field(instance, field, self.depth + usize::from(!is_link)).await?;
+            let is_link = call_of(held).is_some() && links_above(previewer.node) < LONGEST_CHAIN;
+            text += &previewer
+                .named_field(instance, field, previewer.depth + usize::from(!is_link))
+                .await?;
             text += rest;
         }
         Some(text)
+    }
+}
+
+impl ValueKind for Pipeline {
+    fn preview<'a>(&'a self, previewer: &'a Previewer) -> Pending<'a, String> {
+        Box::pin(async {
+            match self.as_call(previewer, &previewer.fetch().await?).await {
+                Some(call) => Ok(call),
+                None => Object.preview(previewer).await,
+            }
+        })
+    }
+
+    fn listing(&self) -> Option<Listing> {
+        let compute = Rc::new(|node| async move { first(&node, LISTED).await }.boxed_local());
+        Some(Listing { name: format!("(first {LISTED})"), compute })
     }
 }
 

@@ -3,20 +3,17 @@
 use std::rc::Rc;
 
 use futures_util::FutureExt;
-use futures_util::future::{LocalBoxFuture, join_all, ready, try_join_all};
+use futures_util::future::{LocalBoxFuture, join_all, ready};
 
-use super::contents::{self, Shape, call_chain};
+use super::kind::kind_of;
 use super::layout::Layout;
 use super::literal::{Format, quoted};
-use super::native::{Native, Parts};
 use super::node::{Node, Route, Slot, type_name};
-use super::typed_data;
-use super::wrappers::unwrapped;
 use crate::error::{Error, Result};
 use crate::vm::{self, Instance, Kind, Value, ValueType};
 
 /// What bounds a preview: a nested value gets less room, and the last level asks the VM nothing.
-pub(super) struct Level {
+pub struct Level {
     items: u64,
     width: usize,
     string_length: usize,
@@ -70,11 +67,14 @@ pub(super) fn at_depth(
     async move {
         let level = level(depth);
         let format = Format { no_quotes: format.no_quotes && depth == 0, ..format };
-        let detailed = match level.items {
-            0 if !is_atom(&node).await => None,
-            _ => Previewer { node: &node, format, depth, level }.detailed().await.ok().flatten(),
-        };
-        detailed.unwrap_or_else(|| brief(&node.value(), format, level))
+        let is_detailed = level.items > 0 || is_atom(&node).await;
+        if is_detailed && let Some(kind) = kind_of(&node).await {
+            match kind.preview(&Previewer { node: &node, format, depth, level }).await {
+                Ok(text) => return text,
+                Err(error) => tracing::debug!("a value gets its brief preview: {error}"),
+            }
+        }
+        brief(&node.value(), format, level)
     }
     .boxed_local()
 }
@@ -155,7 +155,7 @@ fn string(value: &Value, format: Format, room: usize) -> String {
     }
 }
 
-pub(super) struct Previewer<'a> {
+pub struct Previewer<'a> {
     pub node: &'a Rc<Node>,
     pub format: Format,
     pub depth: usize,
@@ -163,180 +163,25 @@ pub(super) struct Previewer<'a> {
 }
 
 impl Previewer<'_> {
-    /// `None` where the brief form says as much. A page has a hundred of these under way, so the
-    /// rare branches are boxed.
-    async fn detailed(&self) -> Result<Option<String>> {
-        let value = self.node.value();
-        if let Some(layout) = Layout::of(&value) {
-            return Box::pin(self.typed(layout)).await.map(Some);
-        }
-        if value.kind == Kind::Simd {
-            // The VM's own text rounds to six decimals.
-            let getters = ["get:x", "get:y", "get:z", "get:w"]
-                .into_iter()
-                .take(if type_name(&value).ends_with('2') { 2 } else { 4 });
-            let lanes = try_join_all(getters.map(|getter| self.node.invoke(getter, &[]))).await?;
-            let lanes: Vec<_> =
-                lanes.iter().map(|lane| brief(lane, self.format, self.level)).collect();
-            return Ok(Some(format!("{}({})", type_name(&value), lanes.join(", "))));
-        }
-        if let Some(shape) = Shape::of(&value) {
-            let contents = Box::pin(self.iterated(shape)).await?;
-            return Ok(Some(if shape.is_anonymous(&value) {
-                contents
-            } else {
-                format!("{}({contents})", type_name(&value))
-            }));
-        }
-        if let Some(native) = Native::of(self.node).await {
-            return Box::pin(self.native(&native)).await.map(Some);
-        }
-        if let Some(inner) = unwrapped(self.node).await {
-            let contents = at_depth(inner, self.format, self.depth).await;
-            return Ok(Some(if value.class.is_from_sdk() {
-                contents
-            } else {
-                format!("{}({contents})", type_name(&value))
-            }));
-        }
-        let has_contents = matches!(
-            value.kind,
-            Kind::List
-                | Kind::Map
-                | Kind::Set
-                | Kind::Record
-                | Kind::PlainInstance
-                | Kind::RegExp
-                | Kind::WeakReference
-                | Kind::WeakProperty
-                | Kind::MirrorReference
-        );
-        if !has_contents || !value.is_instance() {
-            return Ok(None);
-        }
-        let instance = self.node.fetch(0..self.level.items).await?;
-        let length = instance.length.unwrap_or_default();
-        let name = type_name(&value);
-        Ok(Some(match value.kind {
-            Kind::Map => {
-                let entries = (0..).zip(&instance.associations);
-                let parts = entries
-                    .flat_map(|(at, e)| [(Slot::Key(at), &e.key), (Slot::Entry(at), &e.value)]);
-                let parts = self.nested(parts).await;
-                self.collection(
-                    "{",
-                    parts.chunks(2).map(|pair| pair.join(": ")).collect(),
-                    length,
-                    "}",
-                )
-            }
-            _ if value.kind == Kind::List || value.is_set() => {
-                let items = self.nested((0..).map(Slot::Element).zip(&instance.elements)).await;
-                let (open, close) = if value.is_set() { ("{", "}") } else { ("[", "]") };
-                self.collection(open, items, length, close)
-            }
-            Kind::RegExp => {
-                let pattern = value
-                    .pattern
-                    .as_deref()
-                    .map(|p| string(p, Format::default(), self.level.string_length));
-                let multi_line = if instance.is_multi_line { ", multiLine: true" } else { "" };
-                let case = if instance.is_case_sensitive == Some(false) {
-                    ", caseSensitive: false"
-                } else {
-                    ""
-                };
-                format!("RegExp({}{multi_line}{case})", pattern.unwrap_or_default())
-            }
-            Kind::WeakReference | Kind::WeakProperty | Kind::MirrorReference => {
-                let target = instance
-                    .target
-                    .iter()
-                    .chain(&instance.property_key)
-                    .map(|v| (Slot::WeakTarget, v));
-                let parts =
-                    target.chain(instance.property_value.iter().map(|v| (Slot::WeakValue, v)));
-                format!("{name}({})", self.nested(parts).await.join(": "))
-            }
-            Kind::Record => self.fields("", &instance).await,
-            _ => match Box::pin(self.well_known(&value, &instance)).await? {
-                Some(text) => text,
-                None => self.fields(name, &instance).await,
-            },
-        }))
+    /// How many items there is room for.
+    pub(super) fn items(&self) -> u64 {
+        self.level.items
     }
 
-    async fn typed(&self, layout: Layout) -> Result<String> {
-        let length = typed_data::length(self.node, layout).await?;
-        let bytes = typed_data::read(self.node, layout, 0..length.min(self.level.items)).await?;
-        Ok(self.collection("[", layout.show(&bytes, self.format), length, "]"))
+    /// The value's fields, or its first elements.
+    pub(super) async fn fetch(&self) -> Result<Instance> {
+        self.node.fetch(0..self.level.items).await
     }
 
-    async fn iterated(&self, shape: Shape) -> Result<String> {
-        let column = async |getters: &[&str]| -> Result<Vec<String>> {
-            let iterable = call_chain(self.node, getters).await?;
-            let list = contents::first(&iterable, self.level.items).await?;
-            let elements = list.fetch(0..self.level.items).await?.elements;
-            let of_list = Previewer { node: &list, ..*self };
-            Ok(of_list.nested((0..).map(Slot::Element).zip(&elements)).await)
-        };
-        let items = if shape == Shape::Map {
-            let (keys, values) = tokio::try_join!(column(&["get:keys"]), column(&["get:values"]))?;
-            keys.iter().zip(values).map(|(key, value)| format!("{key}: {value}")).collect()
-        } else {
-            column(&[]).await?
-        };
-        let length = self.node.invoke("get:length", &[]).await?.as_int().unwrap_or_default();
-        let (open, close) = match shape {
-            Shape::Queue => ("[", "]"),
-            Shape::Iterable => ("(", ")"),
-            Shape::Set | Shape::Map => ("{", "}"),
-        };
-        Ok(self.collection(open, items, length.unsigned_abs(), close))
+    pub(super) fn brief(&self, value: &Value) -> String {
+        brief(value, Format { no_quotes: false, ..self.format }, self.level)
     }
 
-    async fn native(&self, native: &Native) -> Result<String> {
-        let (name, address) = (native.type_name().await, native.address.unwrap_or_default());
-        if native.is_pointer() {
-            return Ok(format!("{name}({address:#x})"));
-        }
-        let items = match native.parts(self.level.items + 1, self.format, false).await? {
-            Parts::Numbers(numbers) => numbers,
-            Parts::Values(values) => {
-                let shown = values.into_iter().map(async |(label, node)| {
-                    let text = at_depth(node, self.format, self.depth + 1).await;
-                    if native.length().is_some() { text } else { format!("{label}: {text}") }
-                });
-                join_all(shown).await
-            }
-            Parts::Unreadable => return Ok(format!("{name}(unreadable at {address:#x})")),
-            Parts::Unsure => return Ok(format!("{name}(at {address:#x})")),
-        };
-        let total = items.len() as u64;
-        let items = items.into_iter().take(self.level.items as usize).collect();
-        Ok(match native.length() {
-            Some(length) => self.collection("[", items, length, "]"),
-            None => format!("{name}({})", self.join(items, total).0),
-        })
-    }
-
-    async fn fields(&self, name: &str, instance: &Instance) -> String {
-        let is_worth_showing = |field: &&crate::vm::BoundField| field.name() != "_stackTrace";
-        let all: Vec<_> =
-            instance.fields.iter().enumerate().filter(|(_, f)| is_worth_showing(f)).collect();
-        let shown = &all[..all.len().min(self.level.items as usize)];
-        let values =
-            self.nested(shown.iter().map(|(at, f)| (Slot::Field(*at, None), &f.value))).await;
-        let items = shown.iter().zip(values).map(|((_, field), text)| match field.name() {
-            position if name.is_empty() && position.starts_with('$') => text,
-            label => format!("{label}: {text}"),
-        });
-        let (text, _) = self.join(items.collect(), all.len() as u64);
-        let is_lone_position = name.is_empty() && all.len() == 1 && all[0].1.name() == "$1";
-        format!("{name}({text}{})", if is_lone_position { "," } else { "" })
-    }
-
-    async fn nested<'v>(&self, items: impl Iterator<Item = (Slot, &'v Value)>) -> Vec<String> {
+    /// The previews of values inside this one.
+    pub(super) async fn nested<'v>(
+        &self,
+        items: impl Iterator<Item = (Slot, &'v Value)>,
+    ) -> Vec<String> {
         let mut opened = 0;
         let previews = items.map(|(slot, value)| {
             if value.is_scalar() {
@@ -350,7 +195,13 @@ impl Previewer<'_> {
         join_all(previews).await
     }
 
-    fn collection(&self, open: &str, items: Vec<String>, length: u64, close: &str) -> String {
+    pub(super) fn collection(
+        &self,
+        open: &str,
+        items: Vec<String>,
+        length: u64,
+        close: &str,
+    ) -> String {
         match self.join(items, length) {
             (text, true) => format!("{open}{text}{close}"),
             (text, false) => format!("{open}{text}{close} ({length})"),
@@ -358,7 +209,7 @@ impl Previewer<'_> {
     }
 
     /// As many items as fit, and whether that is all `total` of them.
-    fn join(&self, mut items: Vec<String>, total: u64) -> (String, bool) {
+    pub(super) fn join(&self, mut items: Vec<String>, total: u64) -> (String, bool) {
         let mut width = 0;
         let fitting = items.iter().take_while(|item| {
             width += item.chars().count() + 2;

@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
+use super::kind::{Pending, ValueKind};
 use super::layout::Layout;
 use super::node::Node;
+use super::preview::Previewer;
 use crate::error::{Result, error};
 use crate::vm::Kind;
 
@@ -41,4 +43,15 @@ pub async fn read(node: &Node, layout: Layout, range: Range<u64>) -> Result<Vec<
     };
     let bytes = BASE64_STANDARD.decode(instance.bytes.unwrap_or_default());
     bytes.map_err(|cause| error!("Cannot read the bytes that the VM sent: {cause}."))
+}
+
+/// The editor pages through a typed list's elements.
+impl ValueKind for Layout {
+    fn preview<'a>(&'a self, previewer: &'a Previewer) -> Pending<'a, String> {
+        Box::pin(async {
+            let length = length(previewer.node, *self).await?;
+            let bytes = read(previewer.node, *self, 0..length.min(previewer.items())).await?;
+            Ok(previewer.collection("[", self.show(&bytes, previewer.format), length, "]"))
+        })
+    }
 }

@@ -39,9 +39,7 @@ impl Previewer<'_> {
         if !value.class.is_from_sdk() {
             return Ok(None);
         }
-        if let Some(call) = self.pipeline(value, instance).await {
-            return Ok(Some(call));
-        }
+
         if let Some((_, shown, getters)) = BY_GETTERS.iter().find(|it| it.0 == value.class.name) {
             return Ok(self.by_getters(shown, getters).await);
         }

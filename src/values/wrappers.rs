@@ -3,8 +3,11 @@
 use std::rc::Rc;
 
 use super::contents::Shape;
+use super::kind::{Children, Pending, ValueKind};
+use super::literal::Format;
 use super::members::plain_field;
-use super::node::{Node, Slot, is_collection};
+use super::node::{Node, Slot, is_collection, type_name};
+use super::preview::{Previewer, at_depth};
 use crate::sources::Program;
 use crate::vm::{Class, Kind};
 
@@ -27,8 +30,41 @@ struct Wrapped {
     is_indexed: bool,
 }
 
+pub struct Wrapper {
+    inner: Rc<Node>,
+}
+
+impl Wrapper {
+    pub async fn of(node: &Rc<Node>) -> Option<Wrapper> {
+        Some(Wrapper { inner: unwrapped(node).await? })
+    }
+}
+
+impl ValueKind for Wrapper {
+    fn preview<'a>(&'a self, previewer: &'a Previewer) -> Pending<'a, String> {
+        Box::pin(async {
+            let contents = at_depth(self.inner.clone(), previewer.format, previewer.depth).await;
+            let value = previewer.node.value();
+            Ok(if value.class.is_from_sdk() {
+                contents
+            } else {
+                format!("{}({contents})", type_name(&value))
+            })
+        })
+    }
+
+    fn children<'a>(&'a self, _: &'a Rc<Node>, _: Format) -> Pending<'a, Children> {
+        Box::pin(async {
+            match Shape::of(&self.inner.value()) {
+                Some(shape) => shape.contents(&self.inner).await,
+                None => Ok(Children::ElementsOf(self.inner.clone())),
+            }
+        })
+    }
+}
+
 /// The collection at the bottom, if `node` is a wrapper and that one can be shown.
-pub async fn unwrapped(node: &Rc<Node>) -> Option<Rc<Node>> {
+async fn unwrapped(node: &Rc<Node>) -> Option<Rc<Node>> {
     // Nothing forbids a circle of them.
     const DEEPEST: usize = 8;
     let mut node = node.clone();

@@ -13,11 +13,11 @@ use crate::dap::{
 };
 use crate::error::{Result, bail};
 use crate::stack::locals;
-use crate::values::contents::{self, Shape, call_chain};
+use crate::values::kind::kind_of;
 use crate::values::members::{self, field_node, is_visible};
 use crate::values::native::Native;
 use crate::values::node::{AccessPath, Node, Route, Slot};
-use crate::values::{failure_text, is_collection, pipelines};
+use crate::values::{failure_text, is_collection};
 use crate::vm::{Class, Field, Kind, Target, Value};
 
 /// After this, the remaining rows of a request get the previews that need no call.
@@ -90,16 +90,9 @@ impl Lister<'_> {
                 let ancestry = stop.program.ancestry(&node.value().class.id).await?;
                 self.statics(&static_fields(&ancestry)).await?
             }
-            Handle::Value(node) => match self.contents(node).await? {
-                Some(rows) => rows
-                    .into_iter()
-                    .chain([self.group("(raw)", Handle::Raw(node.clone()))])
-                    .collect(),
-                None => self.members(node, true).await?,
-            },
-            // A struct's getters read its memory.
-            Handle::Raw(node) => self.members(node, Native::of(node).await.is_none()).await?,
-            Handle::Foreign(node) => self.native(node, true).await?.unwrap_or_default(),
+            Handle::Value(node) => self.insides(node).await?,
+            Handle::Raw(node) => self.members(node).await?,
+            Handle::Group(rows) => self.shown(rows().await?).await,
             Handle::Entry { key, value } => {
                 self.rows([("key".to_owned(), key.clone()), ("value".to_owned(), value.clone())])
                     .await
@@ -145,14 +138,10 @@ impl Lister<'_> {
         }
     }
 
-    async fn members(&self, node: &Rc<Node>, has_getters: bool) -> Result<Vec<Variable>> {
+    pub(super) async fn members(&self, node: &Rc<Node>) -> Result<Vec<Variable>> {
         let value = node.value();
-        if value.kind == Kind::StackTrace {
-            let text = node.whole_text().await?.to_string();
-            let frames =
-                text.lines().enumerate().map(|(at, line)| Branch::leaf(format!("[{at}]"), line));
-            return Ok(self.branches(&frames.collect::<Vec<_>>()));
-        }
+        // A struct's getters read its memory.
+        let has_getters = Native::of(node).await.is_none();
         let (instance, ancestry, library) = tokio::try_join!(
             node.fetch(0..1),
             async { Ok(node.stop.program.ancestry(&value.class.id).await?) },
@@ -182,12 +171,9 @@ impl Lister<'_> {
             );
         }
         let mut rows = self.rows(children).await;
-        if let Some(shape) = Shape::of(&value) {
-            rows.insert(0, self.computed(Lazy::Contents { of: node.clone(), shape }, false).await);
-        } else if pipelines::call_of(&value).is_some() {
-            rows.insert(0, self.computed(Lazy::FirstElements(node.clone()), false).await);
+        if let Some(listing) = kind_of(node).await.and_then(|kind| kind.listing()) {
+            rows.insert(0, self.computed(Lazy::Listing { of: node.clone(), listing }, false).await);
         }
-
         if lists_getters && has_getters {
             rows.extend(self.getters(node).await?);
         } else if has_getters && value.kind != Kind::Record && !getters.is_empty() {
@@ -262,8 +248,7 @@ impl Lister<'_> {
         let keep = |value| Node::kept(stop, value, None);
         let outcome = match lazy {
             Lazy::Getter { target, selector, .. } => target.invoke(selector, &[]).await.map(keep),
-            Lazy::Contents { of, shape } => call_chain(of, shape.listing().1).await,
-            Lazy::FirstElements(of) => contents::first(of, pipelines::LISTED).await,
+            Lazy::Listing { of, listing } => (listing.compute)(of.clone()).await,
             Lazy::Constant { field, .. } => {
                 let owner = Target::Object(&field.owner.id);
                 stop.program
@@ -296,8 +281,7 @@ impl Lazy {
     fn label(&self) -> (String, Option<AccessPath>) {
         match self {
             Lazy::Getter { name, access_path, .. } => (name.clone(), access_path.clone()),
-            Lazy::Contents { shape, .. } => (shape.listing().0.to_owned(), None),
-            Lazy::FirstElements(_) => (format!("(first {})", pipelines::LISTED), None),
+            Lazy::Listing { listing, .. } => (listing.name.clone(), None),
             Lazy::Constant { field, access_path } => (field.name.clone(), access_path.clone()),
         }
     }

@@ -10,7 +10,7 @@ use futures_util::future::LocalBoxFuture;
 use crate::error::{Result, bail};
 use crate::eval::evaluate::Scope;
 use crate::stack::Stop;
-use crate::values::contents::Shape;
+use crate::values::kind::{Group, Listing};
 use crate::values::literal::Format;
 use crate::values::node::{AccessPath, Node};
 use crate::vm::{Field, LibraryRef, Location};
@@ -34,8 +34,7 @@ pub enum Handle {
     },
     /// The fields of a value whose contents are shown in their place.
     Raw(Rc<Node>),
-    /// Foreign memory, which only the user may decide to read.
-    Foreign(Rc<Node>),
+    Group(Group),
     Getters(Rc<Node>),
     Statics(Rc<Node>),
     Lazy(Box<Lazy>),
@@ -55,8 +54,7 @@ pub struct FrameHandle {
 /// A row whose value takes running code.
 pub enum Lazy {
     Getter { target: Rc<Node>, name: String, selector: String, access_path: Option<AccessPath> },
-    Contents { of: Rc<Node>, shape: Shape },
-    FirstElements(Rc<Node>),
+    Listing { of: Rc<Node>, listing: Listing },
     Constant { field: Box<Field>, access_path: Option<AccessPath> },
 }
 
