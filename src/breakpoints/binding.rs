@@ -63,7 +63,10 @@ impl Binder<'_> {
                 Some(plan) => self.follow(source, plan, &text, may_approach).await?,
                 None => self.as_the_vm_says(line, None).await?,
             },
-            None => self.as_the_vm_says(line, column).await?,
+            None => match closure_body(&text, line).await.filter(|_| column.is_none()) {
+                Some(body) => self.as_the_vm_says(body.line, Some(body.column)).await?,
+                None => self.as_the_vm_says(line, column).await?,
+            },
         };
         Ok(Binding { text: Some(text.clone()), _library, ..binding })
     }
@@ -206,6 +209,12 @@ impl Binder<'_> {
             Err(error) => Err(Error::Vm(error)),
         }
     }
+}
+
+/// DWDS binds a line at its first position, which in a widget tree is not the callback's.
+async fn closure_body(text: &ScriptText, line: u32) -> Option<Position> {
+    let source = text.syntax().await?;
+    Some(Position::of(source, source.closure_body_on(line)?))
 }
 
 fn offset_of(breakpoint: &vm::Breakpoint) -> Option<usize> {

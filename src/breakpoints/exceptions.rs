@@ -1,5 +1,6 @@
 //! The exception filters, and their lists of types.
 
+use super::flutter_errors::may_be_taken_by_test;
 use super::thrown::{may_be_expected, reaches_users_code};
 use crate::dap::SetExceptionBreakpointsArguments;
 use crate::error::{Result, bail};
@@ -96,6 +97,7 @@ impl ExceptionFilters {
         is_uncaught
             && self.wants_failure(&stop.program, exception).await
             && !may_be_expected(stop, exception).await
+            && (exception.class.name == "TestFailure" || !may_be_taken_by_test(stop).await)
     }
 
     pub fn may_skip(&self) -> bool {

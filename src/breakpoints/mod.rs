@@ -2,6 +2,7 @@
 
 mod binding;
 mod exceptions;
+pub mod flutter_errors;
 mod functions;
 mod hit;
 pub mod hit_count;

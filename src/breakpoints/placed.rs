@@ -8,9 +8,10 @@ use futures_util::future::join_all;
 
 use super::binding::{Binder, Binding};
 use super::wanted::Status;
+use super::watched::NOT_ON_THE_WEB;
 use super::write_sites::write_sites;
 use super::{Breakpoints, Place, Wanted, find_functions};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, bail};
 use crate::sources::{Position, Program, ScriptText, debuggable};
 use crate::syntax::Approach;
 use crate::vm::{self, Event, PauseMode, ScriptRef, rpc};
@@ -291,6 +292,7 @@ impl Placed {
                 }))
                 .await
             }
+            Place::Data(_) if program.isolate.vm.is_web() => bail!("{NOT_ON_THE_WEB}"),
             Place::Data(watched) => {
                 let sites = write_sites(program, watched, &self.in_vm).await?;
                 let places = sites.bindings.len();
@@ -298,6 +300,9 @@ impl Placed {
                     Status::Watching { places, blind_spots: watched.blind_spots(&sites.unread) };
                 return Ok((sites.bindings, Some(status)));
             }
+            Place::Function(_) if program.isolate.vm.is_web() => bail!(
+                "The web's debug service cannot break at a function. Set a breakpoint on its first line."
+            ),
             Place::Function(name) => {
                 let functions = find_functions(program, name).await?;
                 join_all(functions.into_iter().map(async |(library, function)| {

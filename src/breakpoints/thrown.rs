@@ -1,14 +1,22 @@
 //! An exception on its way: whether it has been shown already, and whose code it reaches.
 
 use std::collections::{HashSet, VecDeque};
+use std::rc::Rc;
 
+use super::flutter_errors::{follows_from_failed_layout, is_in_rendering};
 use crate::sources::Origin;
 use crate::stack::Stop;
 use crate::vm::{Frame, Value};
 
 /// The VM pauses again wherever a `finally`, an `await` or a `rethrow` passes an exception on.
 #[derive(Default)]
-pub struct ShownExceptions(VecDeque<Identity>);
+pub struct ShownExceptions {
+    recent: VecDeque<Identity>,
+    /// The generation of the code in which Flutter's layout has been seen to fail.
+    layout_failed_in: Option<u64>,
+    /// How many there have been since a test last ended in a failure.
+    pub in_this_test: usize,
+}
 
 /// Numbers and strings have no hash code of their own.
 type Identity = (String, i64, String);
@@ -18,24 +26,32 @@ fn identity(exception: &Value) -> Identity {
 }
 
 impl ShownExceptions {
-    pub fn add(&mut self, exception: &Value) {
+    pub async fn add(&mut self, stop: &Stop, exception: &Value) {
         /// Others may be thrown while one waits in a future.
         const REMEMBERED: usize = 64;
-        self.0.truncate(REMEMBERED - 1);
-        self.0.push_front(identity(exception));
+        self.recent.truncate(REMEMBERED - 1);
+        self.recent.push_front(identity(exception));
+        self.in_this_test += 1;
+        if stop.program.catalog().await.is_ok_and(|it| it.has_flutter())
+            && is_in_rendering(stop).await
+        {
+            self.layout_failed_in = Some(stop.program.generation());
+        }
     }
 
     pub fn has(&self, exception: &Value) -> bool {
-        self.0.contains(&identity(exception))
+        self.recent.contains(&identity(exception))
     }
 
-    pub async fn is_repeat(&mut self, stop: &Stop, exception: &Value) -> bool {
+    pub async fn is_repeat(&mut self, stop: &Rc<Stop>, exception: &Value) -> bool {
         let identity = identity(exception);
         // The same constant can be thrown many times.
-        if self.0.contains(&identity) && is_thrown_anew(stop).await {
-            self.0.retain(|shown| *shown != identity);
+        if self.recent.contains(&identity) && is_thrown_anew(stop).await {
+            self.recent.retain(|shown| *shown != identity);
         }
-        self.0.contains(&identity)
+        self.recent.contains(&identity)
+            || (self.layout_failed_in == Some(stop.program.generation())
+                && follows_from_failed_layout(stop).await)
     }
 }
 

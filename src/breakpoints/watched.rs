@@ -14,6 +14,8 @@ use crate::values::{Node, type_name};
 use crate::variables::Storage;
 use crate::vm::{Field, Kind, LibraryRef, Value};
 
+pub(super) const NOT_ON_THE_WEB: &str = "The web's debug service does not tell where a write is made, so nothing can be watched. Set a breakpoint where it is assigned.";
+
 /// As JSON, this is its `dataId`, so that one on a variable means the same in a later session.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Watched {
@@ -44,6 +46,9 @@ impl Object {
 impl Watched {
     pub async fn of(Storage { scope, field, object }: Storage) -> Result<Watched> {
         let (program, name) = (&scope.stop.program, &field.name);
+        if program.isolate.vm.is_web() {
+            bail!("{NOT_ON_THE_WEB}");
+        }
         if field.is_final || field.is_const {
             bail!(
                 "`{name}` is {}, so nothing can change it.",

@@ -3,6 +3,7 @@
 mod commands;
 mod control;
 mod flutter;
+mod framework;
 mod http;
 mod io;
 mod io_scope;
@@ -15,12 +16,14 @@ mod suggestion;
 mod table;
 mod vm;
 mod watch;
+mod widgets;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
 
+use commands::Needs;
 pub use commands::{complete, split};
 pub use io_scope::io_tree;
 pub use profile::last_profile_report;
@@ -88,7 +91,7 @@ pub async fn run(
 ) -> Result<Answer> {
     let (name, verbatim) = split(line);
     let command = commands::find(name)?;
-    if is_in_past && command.asks_isolates {
+    if is_in_past && command.needs != Needs::Nothing {
         bail!(
             ":{name} is about the present, and an earlier stop is shown. Step forward to the present first."
         );
@@ -96,7 +99,10 @@ pub async fn run(
     let target = host.target();
     let call = Call { host, frame, verbatim: verbatim.to_owned(), usage: command.usage() };
     match target {
-        Ok(target) if command.asks_isolates => {
+        Ok(target) if command.needs == Needs::NativeVm && target.vm.is_web() => bail!(
+            ":{name} does not work in a web app, which has no Dart VM. Use the browser's own tools."
+        ),
+        Ok(target) if command.needs != Needs::Nothing => {
             target.threads.explaining_delay((command.run)(call)).await
         }
         _ => (command.run)(call).await,

@@ -2,12 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
+use serde_json::value::RawValue;
 
 use super::events::{Invalidated, ProgressEnd, ProgressStart, events};
 use super::requests::{Nothing, requests};
 
 requests! {
-    "callService" CallService(ServiceCall) -> Json;
+    "callService" CallService(ServiceCall) -> Box<RawValue>;
     "flutter.sendForwardedRequestResponse" AnswerForwarded(ForwardedAnswer) -> ();
     "hotReload" HotReload(Nothing) -> ();
     "hotRestart" HotRestart(Nothing) -> ();

@@ -218,7 +218,12 @@ impl Interpreter<'_> {
             Scalar::Bool(value) => (Kind::Bool, "bool", value.to_string().as_str().into()),
             Scalar::Int(value) => (Kind::Int, "int", value.to_string().as_str().into()),
             Scalar::Double(value) => {
-                (Kind::Double, "double", literal::double(value).as_str().into())
+                let text = literal::double(value);
+                // JavaScript writes a whole number without its fraction.
+                let whole = text
+                    .strip_suffix(".0")
+                    .filter(|it| *it != "-0" && self.stop.program.isolate.vm.is_web());
+                (Kind::Double, "double", whole.unwrap_or(&text).into())
             }
             Scalar::Text(text) => (Kind::String, "String", text),
         };

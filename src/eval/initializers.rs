@@ -105,7 +105,7 @@ impl Reader<'_> {
             Reached::Value(value) if value.is_instance() && value.kind == Kind::PlainInstance => {
                 let ancestry = program.ancestry(&value.class.id).await.ok()?;
                 let field = plain_field(&ancestry, name)?;
-                let all = program.isolate.instance(&value, 0..1).await.ok()?.fields;
+                let all = program.instance(&value, 0..1).await.ok()?.fields;
                 let bound = all
                     .into_iter()
                     .find(|it| it.decl.as_ref().is_some_and(|d| d.id == field.id))?;

@@ -12,6 +12,7 @@ use crate::values::node::Node;
 use crate::vm::{self, Target};
 
 /// Runs an async function with a microtask queue of its own, so that the program's stays as it is.
+/// Its zone keeps its microtasks from a widget test's fake clock, which stands still at a stop.
 /// The outcome goes in the list that it gives, or to `tell` if someone has filled that by then.
 const DRIVER: &str = "(Future Function() body, dynamic tell) {
   final outcome = <Object?>[];
@@ -20,10 +21,15 @@ const DRIVER: &str = "(Future Function() body, dynamic tell) {
   final wasInLoop = _isInCallbackLoop;
   _nextCallback = _lastCallback = _lastPriorityCallback = null;
   _isInCallbackLoop = true;
+  var isDriving = true;
+  final zone = Zone.current.fork(specification: ZoneSpecification(
+    scheduleMicrotask: (_, parent, zone, task) =>
+        isDriving ? Zone.root.scheduleMicrotask(() => zone.runGuarded(task)) : parent.scheduleMicrotask(zone, task)));
   try {
-    body().then((dynamic result) => settle([result.length == 1 ? 'gave' : 'threw', result[0]]));
+    zone.run(() => body().then((dynamic result) => settle([result.length == 1 ? 'gave' : 'threw', result[0]])));
     _microtaskLoop();
   } finally {
+    isDriving = false;
     _nextCallback = next;
     _lastCallback = last;
     _lastPriorityCallback = priority;
@@ -31,6 +37,27 @@ const DRIVER: &str = "(Future Function() body, dynamic tell) {
   }
   return outcome;
 }";
+
+/// As `DRIVER`, by public names alone. It cannot wake a future that the program has made, since
+/// that one schedules its listeners in its own zone.
+const PUBLIC_DRIVER: &str = "(Future Function() body, dynamic tell) {
+  final outcome = <Object?>[];
+  void settle(List<Object?> parts) => outcome.isEmpty ? outcome.addAll(parts) : tell(parts);
+  List<void Function()>? tasks = [];
+  final zone = Zone.current.fork(specification: ZoneSpecification(
+    scheduleMicrotask: (_, parent, zone, task) =>
+        tasks != null ? tasks!.add(() => zone.runGuarded(task)) : parent.scheduleMicrotask(zone, task)));
+  try {
+    zone.run(() => body().then((dynamic result) => settle([result.length == 1 ? 'gave' : 'threw', result[0]])));
+    for (var at = 0; at < tasks.length; at++) tasks[at]();
+  } finally {
+    tasks = null;
+  }
+  return outcome;
+}";
+
+/// It imports dart:async, where on the web nothing compiles.
+const WITH_ASYNC: &str = "package:flutter/src/foundation/binding.dart";
 
 pub enum Outcome {
     Value(Rc<Node>),
@@ -85,7 +112,7 @@ async fn run_statements(
     }
     if input.awaits() {
         helpers.extend([
-            ("dartDapDrive", keep(DRIVER).await?),
+            ("dartDapDrive", driver(scope).await?),
             ("dartDapTell", teller(scope, text).await?),
         ]);
     }
@@ -117,19 +144,45 @@ async fn run_statements(
     })
 }
 
+async fn driver(scope: &Scope) -> Result<Rc<Node>> {
+    let (program, catalog) = (&scope.stop.program, scope.stop.program.catalog().await?);
+    let (library, code) = match program.isolate.vm.is_web() {
+        true => (catalog.library(WITH_ASYNC).or(catalog.root.as_ref()), PUBLIC_DRIVER),
+        false => (catalog.library("dart:async"), DRIVER),
+    };
+    let library =
+        library.ok_or_else(|| error!("`await` needs dart:async, which this program lacks."))?;
+    Ok(Node::kept(
+        &scope.stop,
+        program.isolate.evaluate(Target::Object(&library.id), code, &[]).await?,
+        None,
+    ))
+}
+
 /// Prints an outcome that comes late.
 async fn teller(scope: &Scope, text: &str) -> Result<Rc<Node>> {
     let program = &scope.stop.program;
     let catalog = program.catalog().await?;
-    let library = catalog
-        .library("dart:developer")
-        .ok_or_else(|| error!("`await` needs dart:developer, which this program lacks."))?;
     let label = string_literal(
         &text.trim().lines().last().unwrap_or_default().chars().take(80).collect::<String>(),
     );
-    let tell = format!(
-        "(dynamic parts) {{ log({label} ' ${{parts[0]}}', name: 'await'); inspect(parts[1]); }}"
-    );
+    let (library, tell) = match catalog
+        .library("dart:developer")
+        .filter(|_| !program.isolate.vm.is_web())
+    {
+        Some(library) => (
+            library.clone(),
+            format!(
+                "(dynamic parts) {{ log({label} ' ${{parts[0]}}', name: 'await'); inspect(parts[1]); }}"
+            ),
+        ),
+        None => (
+            program.plain_library().await?,
+            format!(
+                "(dynamic parts) {{ print('[await] ' {label} ' ${{parts[0]}} ${{parts[1]}}'); }}"
+            ),
+        ),
+    };
     Ok(Node::kept(
         &scope.stop,
         program.isolate.evaluate(Target::Object(&library.id), &tell, &[]).await?,

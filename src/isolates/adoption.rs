@@ -37,6 +37,9 @@ impl Threads {
     }
 
     pub fn route(self: &Rc<Self>, event: Event) {
+        if event.kind == EventKind::IsolateReload {
+            return self.heard_of_reload(&event);
+        }
         let Some(isolate) = &event.isolate else { return };
         let thread = match event.kind {
             EventKind::IsolateStart | EventKind::IsolateRunnable | EventKind::PauseStart => {
@@ -52,9 +55,27 @@ impl Threads {
         }
         match event.kind {
             EventKind::IsolateExit => self.remove(&thread),
-            EventKind::IsolateReload => self.reloaded(&thread.program),
+            // DWDS announces a reload by this pause alone.
+            EventKind::PausePostRequest if !thread.has_heard_of_reload.take() => {
+                self.reloaded(&thread.program);
+                thread.send(Command::Event(event.into()));
+            }
             _ => thread.send(Command::Event(event.into())),
         }
+    }
+
+    fn heard_of_reload(&self, event: &Event) {
+        if event.status.as_deref() == Some("failure") {
+            return;
+        }
+        let of_isolate = event.isolate.as_ref().and_then(|it| self.of_isolate(&it.id));
+        let code = of_isolate
+            .map(|thread| thread.program.cache().clone())
+            .or_else(|| self.groups.borrow().get(&event.isolate_group.as_ref()?.id)?.upgrade());
+        let mut threads = self.all();
+        threads.retain(|it| code.as_ref().is_some_and(|code| Rc::ptr_eq(code, it.program.cache())));
+        threads.iter().for_each(|thread| thread.has_heard_of_reload.set(true));
+        threads.first().inspect(|thread| self.reloaded(&thread.program));
     }
 
     /// Removes all traces of the debugger from each isolate, and lets it run.
@@ -85,7 +106,9 @@ impl Threads {
         }
         let mut groups = self.groups.borrow_mut();
         groups.retain(|_, cache| cache.strong_count() > 0);
-        let group = isolate.isolate_group_id.as_ref().unwrap_or(&isolate.id);
+        // DWDS gives each isolate, also one after a restart, the empty id for its group.
+        let group =
+            isolate.isolate_group_id.as_ref().filter(|id| !id.is_empty()).unwrap_or(&isolate.id);
         let shared = groups.get(group).and_then(Weak::upgrade);
         let cache = shared.unwrap_or_default();
         groups.insert(group.clone(), Rc::downgrade(&cache));
@@ -109,6 +132,7 @@ impl Threads {
             program,
             stop: RefCell::default(),
             is_ready: Cell::default(),
+            has_heard_of_reload: Cell::default(),
             detach: self.detach.clone(),
             inbox,
         });

@@ -23,7 +23,10 @@ impl ExitHook {
             let mut texts = files.map(|path| std::fs::read_to_string(path?).ok());
             texts.any(|text| text.is_none_or(|text| imports_developer(&text)))
         };
-        let Some(io) = catalog.library("dart:io").filter(|_| has_work_at_exit || may_log()) else {
+        let Some(io) = catalog
+            .library("dart:io")
+            .filter(|_| !program.isolate.vm.is_web() && (has_work_at_exit || may_log()))
+        else {
             return Ok(None);
         };
         let library = program.library(&io.id).await?;

@@ -16,7 +16,7 @@ use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::{Error, Result};
 use crate::eval::Scope;
 use crate::stack::Stop;
-use crate::values::{Format, Node, preview};
+use crate::values::{Node, exception_text};
 use crate::vm::{self, Event, EventKind, Feature, Step, rpc};
 
 /// An isolate that takes this long to answer is blocked, and must not hold up `exit()`.
@@ -205,7 +205,9 @@ impl Controller {
         }
         if services.policy.stops_on_entry && self.may_stop_on_entry {
             *stepper = Some(Stepper::new(Goal::Entry, false));
-            if self.is_suite && self.aim_at_suites_main().await.is_ok() {
+            // DWDS takes no step before `main`.
+            let is_web = self.thread.program.isolate.vm.is_web();
+            if (self.is_suite || is_web) && self.aim_at_main().await.is_ok() {
                 return Outcome::Release;
             }
             return Outcome::Resume(Some(Step::Into));
@@ -263,7 +265,7 @@ impl Controller {
             return pass_interruption(stepper);
         }
         if self.is_suite && filters.stops_at_failure(stop, &value).await {
-            self.shown_exceptions.add(&value);
+            self.shown_exceptions.add(stop, &value).await;
             stop.starts_at_users_code.set(true);
             return Outcome::Show(suite::failure(&exception).await);
         }
@@ -274,8 +276,8 @@ impl Controller {
         if is_skipped {
             return pass_interruption(stepper);
         }
-        self.shown_exceptions.add(&value);
-        let text = Some(preview(&exception, Format::default(), false).await);
+        self.shown_exceptions.add(stop, &value).await;
+        let text = Some(exception_text(&exception).await);
         Outcome::Show(Stopped { reason: StopReason::Exception, text, ..Stopped::default() })
     }
 

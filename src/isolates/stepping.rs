@@ -311,7 +311,7 @@ impl Stepper {
     fn is_hidden(&self, program: &Program, script: &str, settings: Settings) -> bool {
         let origin = program.locator.origin(script);
         match self.goal {
-            Goal::Entry => origin == Origin::Sdk,
+            Goal::Entry => origin == Origin::Sdk || program.locator.is_generated(script),
             Goal::Reentry => false,
             _ => {
                 !is_steppable(settings, origin)

@@ -5,10 +5,10 @@ use std::rc::Rc;
 use super::controller::Controller;
 use crate::breakpoints::Errand;
 use crate::dap::events::{StopReason, Stopped};
-use crate::error::Result;
-use crate::sources::{Catalog, Opened, Program, debuggable};
+use crate::error::{Result, error};
+use crate::sources::{Catalog, Opened, Position, Program, debuggable};
 use crate::stack::{Stop, locals};
-use crate::values::{Format, Node, preview};
+use crate::values::{Node, exception_text};
 use crate::vm::{Event, rpc};
 
 pub const UNNAMED: &str = "test suite";
@@ -53,10 +53,21 @@ impl Controller {
         self.failure_hook = FailureHook::set(&program, catalog).await.ok().flatten();
     }
 
-    /// Has a step end at the suite's `main`, which the runner reaches only after many turns.
-    pub(super) async fn aim_at_suites_main(&mut self) -> Result<()> {
+    /// Has a step end at `main`, which a test runner reaches only after many turns.
+    pub(super) async fn aim_at_main(&mut self) -> Result<()> {
         let program = self.thread.program.clone();
         let library = program.library(&program.root_library().await?.id).await?;
+        if let Some(script) = library.scripts.first().filter(|_| program.isolate.vm.is_web()) {
+            let text = program.script(&script.id).await?;
+            let start = text
+                .syntax()
+                .await
+                .and_then(|it| Some(Position::of(it, it.body_of_function("main")?)));
+            let start = start.ok_or_else(|| error!("There is no `main` to stop in."))?;
+            self.placed
+                .add_temporary(Errand::EndsStep, script, Position { column: 1, ..start })
+                .await;
+        }
         for main in library.functions.iter().filter(|function| function.name == "main") {
             self.placed.add_temporary_at_entry(Errand::EndsStep, &main.id).await;
         }
@@ -72,18 +83,43 @@ impl Controller {
         let error =
             locals(pause.top_frame.as_deref()?).into_iter().find(|local| local.name == "error")?;
         let filters = self.services().breakpoints.exceptions.borrow().clone();
-        if !filters.wants_failure(&stop.program, &error.value).await
-            || self.shown_exceptions.has(&error.value)
+        let reported = reported_by_flutter_test(stop).await;
+        // flutter_test puts a string of its own in the place of several errors.
+        let is_of_several = reported
+            .as_ref()
+            .is_some_and(|it| it.value().text().starts_with("Multiple exceptions"));
+        let error = reported.unwrap_or_else(|| Node::local(stop, 0, error));
+        let (value, earlier) =
+            (error.value(), std::mem::take(&mut self.shown_exceptions.in_this_test));
+        if !filters.wants_failure(&stop.program, &value).await
+            || self.shown_exceptions.has(&value)
+            || (is_of_several && earlier > 0)
         {
             return None;
         }
-        self.shown_exceptions.add(&error.value);
-        stop.late_failure.replace(Some(error.value.clone()));
-        let mut stopped = failure(&Node::local(stop, 0, error)).await;
+        self.shown_exceptions.add(stop, &value).await;
+        self.shown_exceptions.in_this_test = 0;
+        stop.late_failure.replace(Some(value));
+        let mut stopped = failure(&error).await;
         stopped.description =
             stopped.description.map(|text| format!("{text} (its frames are gone)"));
         Some(stopped)
     }
+}
+
+/// flutter_test catches what fails a widget test, and tells the runner only "Test failed".
+async fn reported_by_flutter_test(stop: &Rc<Stop>) -> Option<Rc<Node>> {
+    const NEAREST: usize = 20;
+    stop.program.catalog().await.ok().filter(|it| it.has_flutter())?;
+    let stack = stop.stack(Some(NEAREST)).await.ok()?;
+    let (index, details) = stack.frames.iter().enumerate().find_map(|(index, frame)| {
+        frame.location.as_ref().filter(|at| at.script.uri.starts_with("package:flutter_test/"))?;
+        Some((
+            index,
+            frame.vars.iter().find(|it| it.value.class.name.starts_with("FlutterErrorDetails"))?,
+        ))
+    })?;
+    Node::local(stop, index, details).field("exception").await
 }
 
 /// A stop that says what was expected and what came.
@@ -95,7 +131,7 @@ pub(super) async fn failure(error: &Rc<Node>) -> Stopped {
     };
     let text = match text {
         Some(text) => text.trim_end().to_owned(),
-        None => preview(error, Format::default(), false).await,
+        None => exception_text(error).await,
     };
     let one_line = text.split_whitespace().collect::<Vec<_>>().join(" ");
     let description =

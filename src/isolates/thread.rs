@@ -55,6 +55,8 @@ pub struct Thread {
     /// A copy of the controller's state, for readers.
     pub(super) stop: RefCell<Option<Rc<Stop>>>,
     pub(super) is_ready: Cell<bool>,
+    /// An event has told of a reload, whose pause may be still to come.
+    pub(super) has_heard_of_reload: Cell<bool>,
     pub(super) detach: Latch,
     pub(super) inbox: mpsc::UnboundedSender<Command>,
 }

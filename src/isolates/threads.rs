@@ -109,6 +109,7 @@ impl Threads {
     pub fn reloaded(&self, program: &Program) {
         program.forget_code();
         for thread in self.all().iter().filter(|thread| thread.program.shares_code_with(program)) {
+            thread.stop().inspect(|stop| stop.forget_values());
             thread.send(Command::Reconcile(None));
         }
     }

@@ -102,11 +102,21 @@ impl Debuggee {
             let _ = tokio::join!(join_all(calls), self.vm.listen("ToolEvent"));
         }
         self.announce_address();
-        let discovered = self.threads.discover().await;
+        let (discovered, ()) = tokio::join!(self.threads.discover(), self.secure_lockers());
         if services.is_behind_dds.get() {
             self.joined_dds.set();
         }
         discovered
+    }
+
+    pub async fn secure_lockers(&self) {
+        /// An isolate that is blocked must not hold up the others.
+        const PATIENCE: std::time::Duration = std::time::Duration::from_secs(2);
+        let threads = self.threads.all();
+        let secured = join_all(threads.iter().map(|thread| thread.program.secure_locker()));
+        if tokio::time::timeout(PATIENCE, secured).await.is_err() {
+            tracing::warn!("a blocked isolate may lose its console variables");
+        }
     }
 
     pub fn announce_address(&self) {

@@ -128,6 +128,7 @@ impl Router {
         if let Some(line) = debuggee.insight.streams.describe(&event) {
             self.editor.say(line);
         }
+        debuggee.insight.frames.observe(&event);
         match event.kind {
             EventKind::WriteEvent => {
                 let bytes =
@@ -157,7 +158,7 @@ impl Router {
                 let data = &event.extension_data;
                 match event.extension_kind.as_deref().unwrap_or_default() {
                     "Flutter.Error" => self.stderr.print(&flutter::error_text(data)),
-                    "Flutter.Frame" => debuggee.insight.frames.add(data),
+
                     "Flutter.ServiceExtensionStateChanged" => {
                         self.editor.send(dart::ExtensionStateChanged {
                             extension: data["extension"].clone(),

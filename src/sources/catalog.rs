@@ -3,11 +3,14 @@
 use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::rc::Rc;
+use std::sync::Arc;
+use std::time::SystemTime;
 
-use futures_util::future::try_join_all;
+use futures_util::FutureExt;
+use futures_util::future::{BoxFuture, Shared, try_join_all};
 
-use super::extension_types::ExtensionTypes;
 use super::package_config::PackageConfig;
+use super::survey::Survey;
 use super::{Locator, Origin, SourceKey};
 use crate::vm::{self, Dependency, Isolate, Library, LibraryRef, ScriptRef, rpc};
 
@@ -23,16 +26,20 @@ pub struct Catalog {
     outside_sdk: OnceCell<ByKey>,
     in_sdk: OnceCell<ByKey>,
     locator: Rc<Locator>,
-    extension_types: OnceCell<ExtensionTypes>,
+    survey: OnceCell<Surveying>,
+    /// A file that was saved before this is the text that runs.
+    compiled_after: SystemTime,
 }
 
+/// It gives `None` if its thread has failed.
+type Surveying = Shared<BoxFuture<'static, Option<Arc<Survey>>>>;
 /// Indices into the scripts.
 type ByKey = HashMap<SourceKey, Vec<usize>>;
 
 impl Catalog {
     pub async fn load(isolate: &Isolate, locator: &Rc<Locator>) -> vm::Result<Catalog> {
         let listed = isolate.call(rpc::GetScripts {});
-        let mut info = isolate.info().await?;
+        let (mut info, vm) = tokio::try_join!(isolate.info(), isolate.vm.info())?;
         let mut scripts: Vec<ScriptRef> = match listed.await {
             Err(vm::Error::Unsupported(_)) => {
                 let libraries = info.libraries.iter().map(|l| isolate.object::<Library>(&l.id));
@@ -50,7 +57,7 @@ impl Catalog {
         resolve_uris(isolate, locator, &scripts, info.root_lib.as_ref()).await?;
 
         let (root, libraries) = (info.root_lib, info.libraries);
-        Ok(Catalog {
+        let catalog = Catalog {
             root,
             is_suite,
             libraries,
@@ -59,8 +66,14 @@ impl Catalog {
             outside_sdk: OnceCell::new(),
             in_sdk: OnceCell::new(),
             locator: locator.clone(),
-            extension_types: OnceCell::new(),
-        })
+            survey: OnceCell::new(),
+            compiled_after: vm.started(),
+        };
+        // An app takes seconds to start, which is time enough to read the framework.
+        if catalog.has_flutter() {
+            drop(catalog.survey());
+        }
+        Ok(catalog)
     }
 
     /// A program can load one file under several URIs, and then has several copies of its code.
@@ -92,19 +105,31 @@ impl Catalog {
         self.scripts.iter().filter(|script| self.locator.origin(&script.uri) == Origin::User)
     }
 
-    /// The first call starts the search for them.
-    pub fn extension_types(&self) -> &ExtensionTypes {
-        let locator = &self.locator;
-        self.extension_types.get_or_init(|| {
-            let scripts = self.scripts.iter().filter(|s| locator.origin(&s.uri) != Origin::Sdk);
-            ExtensionTypes::search(scripts.map(|script| locator.path(&script.uri)).collect())
-        })
+    pub fn has_flutter(&self) -> bool {
+        self.libraries.iter().any(|it| it.uri.starts_with("package:flutter/"))
+    }
+
+    /// The first call starts it.
+    pub fn survey(&self) -> Surveying {
+        let start = || {
+            let (locator, compiled_after) = (&self.locator, self.compiled_after);
+            let scripts = self.scripts.iter().filter(|it| {
+                locator.origin(&it.uri) != Origin::Sdk && !locator.is_generated(&it.uri)
+            });
+            let files = scripts.map(|it| (it.uri.clone(), locator.path(&it.uri))).collect();
+            let work =
+                tokio::task::spawn_blocking(move || Arc::new(Survey::of(files, compiled_after)));
+            work.map(|it| it.inspect_err(|cause| tracing::warn!("no survey: {cause}")).ok())
+                .boxed()
+                .shared()
+        };
+        self.survey.get_or_init(start).clone()
     }
 
     /// Whether a question about all of the program's files is answered at once.
     pub fn is_small_or_searched(&self) -> bool {
         const FEW: usize = 32;
-        self.extension_types.get().is_some_and(ExtensionTypes::is_ready)
+        self.survey.get().is_some_and(|it| it.clone().now_or_never().is_some())
             || self.libraries.iter().filter(|library| !library.uri.starts_with("dart:")).count()
                 <= FEW
     }

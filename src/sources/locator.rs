@@ -1,7 +1,7 @@
 //! Translates between the VM's URIs and the editor's sources, and knows whose code each is.
 
 use std::cell::RefCell;
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -44,7 +44,8 @@ pub struct Locator {
 struct Project {
     cwd: PathBuf,
     programs: Vec<PathBuf>,
-    roots: Vec<String>,
+    /// The user's folders, in their comparable form and as they were spelled.
+    roots: Vec<(String, PathBuf)>,
     sdk: Option<PathBuf>,
     flutter: Option<PathBuf>,
     expects_suites: bool,
@@ -138,9 +139,29 @@ impl Locator {
         self.project.borrow().bootstraps.contains(uri)
     }
 
+    /// Made by a tool to start the program, so that no code of the user's imports it.
+    pub fn is_generated(&self, uri: &str) -> bool {
+        const ENTRY_POINTS: [&str; 4] = [
+            "/web_entrypoint.dart",
+            "/web_plugin_registrant.dart",
+            "/dart_plugin_registrant.dart",
+            "/generated_main.dart",
+        ];
+        self.is_bootstrap(uri)
+            || (!uri.starts_with("package:") && ENTRY_POINTS.iter().any(|it| uri.ends_with(it)))
+    }
+
     fn add_project_root(&self, folder: &Path) {
         self.learn_spelling(folder);
-        self.project.borrow_mut().roots.push(comparable(&real(folder)));
+        self.project.borrow_mut().roots.push((comparable(&real(folder)), folder.to_owned()));
+    }
+
+    pub fn user_folders(&self) -> Vec<PathBuf> {
+        let project = self.project.borrow();
+        let spelled = project.roots.iter().map(|(_, folder)| folder).chain([&project.cwd]);
+        Vec::from_iter(
+            spelled.flat_map(|folder| [folder.clone(), real(folder)]).collect::<BTreeSet<_>>(),
+        )
     }
 
     /// Counts the package or workspace that holds `program` as the user's, or else its folder.
@@ -213,21 +234,22 @@ impl Locator {
             return Origin::Sdk;
         }
         if !uri.starts_with("package:") {
-            return if self.is_bootstrap(uri) { Origin::Package } else { Origin::User };
+            return if self.is_generated(uri) { Origin::Package } else { Origin::User };
         }
-        let SourceKey::File(path) = self.key(uri) else { return Origin::Package };
+        if self.is_in_project(uri) { Origin::User } else { Origin::Package }
+    }
+
+    /// Whether the script's file lies in one of the user's folders.
+    pub fn is_in_project(&self, uri: &str) -> bool {
+        let SourceKey::File(path) = self.key(uri) else { return false };
         // A pub cache inside a root, as under a `cwd` of the home folder, is not the user's.
-        let is_users = |root: &String| {
+        let is_users = |(root, _): &(String, PathBuf)| {
             paths::is_within(root, &path)
                 && !["/.pub-cache/", "/pub/cache/", "/.fvm/"]
                     .iter()
                     .any(|cache| path[root.len()..].contains(cache))
         };
-        if self.project.borrow().roots.iter().any(is_users) {
-            Origin::User
-        } else {
-            Origin::Package
-        }
+        self.project.borrow().roots.iter().any(is_users)
     }
 
     pub fn source(&self, uri: &str) -> Source {

@@ -3,7 +3,7 @@
 mod catalog;
 pub mod debuggable;
 mod edits;
-mod extension_types;
+
 mod locator;
 mod locker;
 mod namespace;
@@ -13,7 +13,9 @@ mod program;
 pub mod pubspec;
 mod search;
 mod site;
+mod survey;
 mod text;
+mod web;
 
 pub use catalog::Catalog;
 pub use locator::{Locator, Origin, SourceKey};

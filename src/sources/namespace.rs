@@ -50,10 +50,13 @@ impl Program {
         if let Some(found) = own.names.get(name).filter(|_| prefix.is_none()) {
             return Some(found.clone());
         }
+        let survey = self.catalog().await.ok()?.survey().await;
+        let providers = survey.as_ref().map(|survey| survey.providers_of(name));
         let passes = |it: &&Dependency| {
             let lists = |names: &[String]| names.iter().any(|listed| listed == name);
             self.locator.origin(&it.target.uri) != Origin::Sdk
                 && !name.starts_with('_')
+                && providers.as_ref().is_none_or(|uris| uris.contains(it.target.uri.as_str()))
                 && it.shows.as_deref().is_none_or(lists)
                 && !lists(&it.hides)
         };

@@ -2,16 +2,19 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::ops::Range;
 use std::rc::{Rc, Weak};
 
 use super::locker::Locker;
 use super::namespace::Namespace;
+use super::web::Declaration;
 use super::{Catalog, Locator, Position, ScriptText};
 use crate::error::{Result, error};
 use crate::memo::Memo;
 use crate::syntax::Span;
 use crate::vm::{
-    self, Class, Feature, Frame, FunctionRef, Isolate, Library, LibraryRef, Location, Value, rpc,
+    self, Class, Feature, Frame, FunctionRef, Instance, Isolate, Kind, Library, LibraryRef,
+    Location, Value, rpc,
 };
 
 const MOST_RETIRED: usize = 32;
@@ -32,6 +35,9 @@ pub struct CodeCache {
     libraries: Memo<Library, 64>,
     classes: Memo<Class, 512>,
     namespaces: Memo<Namespace, 2048>,
+    /// For a web app.
+    pub(super) declarations: Memo<Declaration, 512>,
+    pub(super) files: Memo<String, 16>,
     /// By the query of a function breakpoint.
     pub functions: Memo<Vec<(LibraryRef, FunctionRef)>, 256>,
     /// The texts from before reloads, oldest first, for the frames that still run them.
@@ -77,6 +83,8 @@ impl Program {
         self.cache.classes.clear();
         self.cache.namespaces.clear();
         self.cache.functions.clear();
+        self.cache.declarations.clear();
+        self.cache.files.clear();
     }
 
     pub async fn catalog(&self) -> vm::Result<Rc<Catalog>> {
@@ -119,7 +127,9 @@ impl Program {
     pub async fn library(&self, id: &str) -> vm::Result<Rc<Library>> {
         let fetch = async || {
             let library: Library = self.isolate.object(id).await?;
-            let is_bare = library.functions.is_empty() && library.variables.is_empty();
+            let is_bare = library.functions.is_empty()
+                && library.variables.is_empty()
+                && !self.isolate.vm.is_web();
             let Some(script) = library.scripts.first().filter(|_| is_bare) else {
                 return Ok(library);
             };
@@ -146,7 +156,34 @@ impl Program {
     }
 
     pub async fn class(&self, id: &str) -> vm::Result<Rc<Class>> {
-        self.cache.classes.get(id, async || self.isolate.object(id).await).await
+        let fetch = async || match self.isolate.vm.is_web() {
+            true => self.web_class(id).await,
+            false => self.isolate.object(id).await,
+        };
+        self.cache.classes.get(id, fetch).await
+    }
+
+    /// As `Isolate::instance`, with each field's true declaration also on the web.
+    pub async fn instance(&self, value: &Value, range: Range<u64>) -> vm::Result<Instance> {
+        if !self.isolate.vm.is_web() || value.kind != Kind::PlainInstance {
+            return self.isolate.instance(value, range).await;
+        }
+        let (instance, _) = tokio::join!(
+            self.isolate.instance(value, range),
+            Box::pin(self.ancestry(&value.class.id))
+        );
+        let mut instance = instance?;
+        Box::pin(self.complete_fields(value, &mut instance)).await;
+        Ok(instance)
+    }
+
+    /// A library in which an expression compiles that needs only dart:core. On the web, none
+    /// compiles in the SDK's own.
+    pub async fn plain_library(&self) -> Result<LibraryRef> {
+        match self.catalog().await?.library("dart:core").filter(|_| !self.isolate.vm.is_web()) {
+            Some(core) => Ok(core.clone()),
+            None => self.root_library().await,
+        }
     }
 
     /// The class, then its superclasses and mixins.
@@ -216,7 +253,9 @@ impl Program {
     pub async fn may_redefine(&self, member: &str) -> bool {
         match self.catalog().await {
             _ if !self.isolate.vm.has(Feature::ExtensionTypes) => false,
-            Ok(catalog) => catalog.extension_types().may_declare(member).await,
+            Ok(catalog) => {
+                catalog.survey().await.is_none_or(|it| it.extension_type_may_declare(member))
+            }
             Err(_) => true,
         }
     }

@@ -1,7 +1,6 @@
 //! Finding the few files of a large program that a question is about, by their text.
 
 use std::path::PathBuf;
-use std::time::{Duration, SystemTime};
 
 use futures_util::future::try_join_all;
 
@@ -16,8 +15,7 @@ impl Program {
         test: impl Fn(&str) -> bool + Send + 'static,
     ) -> vm::Result<Vec<ScriptRef>> {
         let (catalog, started) = tokio::try_join!(self.catalog(), self.isolate.vm.info())?;
-        let started = SystemTime::UNIX_EPOCH
-            + Duration::from_millis(started.start_time.try_into().unwrap_or(0));
+        let started = started.started();
         let mut scripts = catalog.scripts.clone();
         scripts.retain(|script| self.locator.origin(&script.uri) != Origin::Sdk);
         let files: Vec<_> = scripts.iter().map(|script| self.locator.path(&script.uri)).collect();

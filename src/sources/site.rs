@@ -51,12 +51,18 @@ impl Program {
                 }
             }
         }
-        Some(Site { text: current.filter(|text| text.has_offsets)?, offset })
+        let text = current?;
+        if text.has_offsets {
+            return Some(Site { text, offset });
+        }
+        let Position { line, column } = self.position(location).await?;
+        let offset = text.syntax().await?.lines.span(line)?.start + column as usize - 1;
+        Some(Site { text, offset })
     }
 
     /// The frame's position in the text that it runs.
     pub async fn running_position(&self, frame: &Frame) -> Option<Position> {
-        if self.generation() == 0 {
+        if self.generation() == 0 || self.isolate.vm.is_web() {
             return self.position(location_of(frame)?).await;
         }
         match self.site(frame).await {

@@ -122,6 +122,9 @@ impl Stop {
             depth.map(|depth| depth.max(FIRST_FETCH).max(known * 2)).filter(|&l| l < 1 << 24);
         let mut stack = self.program.isolate.stack(limit).await?;
         stack.depth_asked = limit.unwrap_or(usize::MAX);
+        for frame in stack.frames.iter_mut().filter(|_| self.program.isolate.vm.is_web()) {
+            self.program.restore_local_names(frame).await;
+        }
         Ok(cached.insert(Rc::new(stack)).clone())
     }
 
@@ -149,7 +152,11 @@ impl Stop {
     /// A frame of the real stack. The top one comes with the pause, at no cost.
     pub async fn frame(&self, index: usize) -> Result<Rc<Frame>> {
         self.allow_for_unattended_runs();
-        if let Some(top) = self.top_frame.borrow().clone().filter(|_| index == 0) {
+        let top = self.top_frame.borrow().clone();
+        if let Some(mut top) = top.filter(|_| index == 0) {
+            if self.program.isolate.vm.is_web() {
+                self.program.restore_local_names(Rc::make_mut(&mut top)).await;
+            }
             return Ok(top);
         }
         let frame = self.stack(Some(index + 1)).await?.frames.get(index).cloned();

@@ -48,6 +48,9 @@ impl Source {
         let mut target = self.code_begun_at(start).unwrap_or(start..on_line.end);
         target.end = target.end.max(on_line.end);
         let mut own = self.own_stops(stops, &target, self.owner(start));
+        if let Some(plan) = self.plan_closure(line, stops) {
+            return Some(plan);
+        }
         if own.is_empty() {
             // As `onTap: () {`, where all the code is the closure's.
             start = stops.iter().copied().filter(|stop| on_line.contains(stop)).min()?;
@@ -66,6 +69,63 @@ impl Source {
         });
         let approaches = self.approaches(start, stop, target, stops);
         Some(Plan { start: first, stop, accepted: own, is_partial: sure.is_none(), approaches })
+    }
+
+    /// A line of a widget tree runs at each build, but whoever breaks on it means its callback.
+    fn closure_meant_by(&self, line: u32) -> Option<Node<'_>> {
+        let (first, on_line) = (self.first_token(line)?, self.lines.span(line)?);
+        let outer = self
+            .owner(first)
+            .filter(|it| it.span().start < first || !it.is(&["function_expression"]))?;
+        let is_on_line =
+            |node: &Node| node.span().start < on_line.end && on_line.start < node.span().end;
+        let mut begun = outer.within(|node| is_on_line(&node) && !is_function(node));
+        begun.retain(|node| on_line.contains(&node.span().start));
+        let is_arrow_body =
+            |node: Node| body_of(outer).is_some_and(|body| body.parts().first() == Some(&node));
+        let begins_code = |&node: &Node| {
+            node == outer
+                || is_arrow_body(node)
+                || is_statement(node)
+                || node.kind().starts_with("switch_") && node.kind().ends_with("_case")
+        };
+        if begun.iter().any(begins_code) {
+            return None;
+        }
+        begun.into_iter().find(|node| node.is(&["function_expression"]))
+    }
+
+    /// Where the code of the closure begins that a breakpoint on this line means.
+    pub fn closure_body_on(&self, line: u32) -> Option<usize> {
+        first_code_of(self.closure_meant_by(line)?)
+    }
+
+    /// Where the code of a top-level function begins.
+    pub fn body_of_function(&self, name: &str) -> Option<usize> {
+        let is_it = |it: &Node| {
+            it.child_of(&["function_signature"])
+                .and_then(|it| it.field("name"))
+                .is_some_and(|it| self.spells(it, name))
+        };
+        first_code_of(self.root().parts().into_iter().find(is_it)?)
+    }
+
+    fn plan_closure(&self, line: u32, stops: &[usize]) -> Option<Plan> {
+        let (closure, on_line) = (self.closure_meant_by(line)?, self.lines.span(line)?);
+        let (first, outer) = (self.first_token(line)?, self.owner(closure.span().start - 1)?);
+        // The VM takes the line for that of whichever closure on it it finds, and any will do.
+        let accepted: Vec<_> = stops
+            .iter()
+            .copied()
+            .filter(|&stop| {
+                on_line.contains(&stop)
+                    && stop >= closure.span().start
+                    && self.owner_of_stop(stop) != Some(outer)
+            })
+            .collect();
+        let stop = *accepted.first()?;
+        let approaches = self.approaches(stop, stop, stop..on_line.end, stops);
+        Some(Plan { start: first, stop, accepted, is_partial: false, approaches })
     }
 
     /// A pattern's variables have values only in its arm, so a line with both is about the arm.
@@ -136,6 +196,11 @@ impl Source {
     }
 }
 
+fn first_code_of(function: Node) -> Option<usize> {
+    let code = *body_of(function)?.parts().first()?;
+    Some(if code.is(&["block"]) { *code.parts().first()? } else { code }.span().start)
+}
+
 #[cfg(test)]
 mod tests {
     use super::super::Anchor;
@@ -158,6 +223,16 @@ mod tests {
         let text = "f^() {\n ^a();\n xs.^where((^p) => p ^< 1).^toList();\n^}";
         assert_eq!(planned(text, 3), (2, vec![Some(1)]));
         assert_eq!(planned("f^() {\n xs.^map((^p) => ^p);\n^}", 2), (1, vec![None]));
+    }
+
+    #[test]
+    fn a_line_with_a_closure_and_no_statement_belongs_to_the_closure() {
+        assert_eq!(
+            planned("f^() {\n ^return ^Row([\n ^button(^() => ^g(^() => n^++)),\n ]);\n}", 3).0,
+            4
+        );
+        assert_eq!(planned("f^() {\n if (a) {\n } else if (xs.^any((^p) => ^p)) {}\n}", 3).0, 1);
+        assert_eq!(planned("f^() =>\n ^button(^() => ^g());", 2).0, 1);
     }
 
     #[test]

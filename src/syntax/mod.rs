@@ -5,6 +5,7 @@
 
 mod approach;
 mod calls;
+mod classes;
 mod flow;
 mod functions;
 mod input;
@@ -12,21 +13,26 @@ pub mod lexical;
 mod lines;
 mod members;
 mod names;
+mod one_line;
 mod order;
 mod outline;
 pub mod simple_expression;
 mod snippet;
 mod suite;
+mod top_level;
 mod tree;
 mod writes;
 
 pub use approach::{Anchor, Approach};
 pub use calls::{Call, CallSort};
+pub use classes::{ClassOutline, Member, MemberSort};
 pub use flow::Departure;
 pub use input::{Input, SHARED};
 pub use lexical::is_name_char;
 pub use lines::Plan;
 pub use names::{Binding, Local};
+pub use one_line::OneLine;
 pub use snippet::{Access, Snippet};
+pub use top_level::TopLevel;
 pub use tree::{Source, Span};
 pub use writes::{Holder, Receiver, Write, may_write};

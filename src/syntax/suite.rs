@@ -2,7 +2,7 @@
 
 use tree_sitter::Node;
 
-use super::tree::{Source, Walk};
+use super::tree::{Source, Span, Walk};
 
 impl Source {
     /// The line on which the innermost test or group around this line is declared.
@@ -12,6 +12,11 @@ impl Source {
         self.line_of_test(
             self.test_calls().into_iter().rfind(|&call| lines_of(call).contains(&line))?,
         )
+    }
+
+    /// The text of the innermost test or group around an offset.
+    pub fn test_at(&self, offset: usize) -> Option<Span> {
+        self.around(offset).into_iter().find(|&call| self.declares_test(call)).map(Walk::span)
     }
 
     /// The lines on which tests and groups are declared.

@@ -6,6 +6,7 @@ use futures_util::future::LocalBoxFuture;
 
 use super::built_in::{Collection, RegExp, Simd, StackTrace, Weak};
 use super::contents::Shape;
+use super::flutter;
 use super::layout::Layout;
 use super::literal::Format;
 use super::native::Native;
@@ -51,6 +52,8 @@ pub enum Children {
 #[derive(Clone)]
 pub enum Row {
     Value(String, Rc<Node>),
+    /// A value with a shorter text than its preview, where previews would take too long.
+    Summary(String, String, Rc<Node>),
     Text(String, String),
     Entry {
         key: Rc<Node>,
@@ -91,14 +94,21 @@ pub async fn kind_of(node: &Rc<Node>) -> Option<Box<dyn ValueKind>> {
 async fn kind_of_object(node: &Rc<Node>) -> Box<dyn ValueKind> {
     let value = node.value();
     if let Some(shape) = Shape::of(&value) {
-        Box::new(shape)
-    } else if let Some(native) = Native::of(node).await {
-        Box::new(native)
-    } else if let Some(wrapper) = Wrapper::of(node).await {
-        Box::new(wrapper)
-    } else if let Some(pipeline) = Pipeline::of(&value) {
-        Box::new(pipeline)
-    } else {
-        Box::new(Object)
+        return Box::new(shape);
+    }
+    if let Some(pipeline) = Pipeline::of(&value) {
+        return Box::new(pipeline);
+    }
+    if let Some(kind) =
+        flutter::kind_of(&node.stop.program.ancestry(&value.class.id).await.unwrap_or_default())
+    {
+        return kind;
+    }
+    if let Some(native) = Native::of(node).await {
+        return Box::new(native);
+    }
+    match Wrapper::of(node).await {
+        Some(wrapper) => Box::new(wrapper),
+        None => Box::new(Object),
     }
 }

@@ -2,13 +2,14 @@
 
 mod built_in;
 mod contents;
+mod flutter;
 pub mod kind;
 pub mod layout;
 pub mod literal;
 pub mod members;
 pub mod native;
 pub mod node;
-mod objects;
+pub mod objects;
 mod pipelines;
 pub mod preview;
 pub mod typed_data;
@@ -17,4 +18,4 @@ mod wrappers;
 
 pub use literal::{Format, quoted};
 pub use node::{Node, is_collection, type_name};
-pub use preview::{failure_text, preview};
+pub use preview::{exception_text, failure_text, preview};

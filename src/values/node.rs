@@ -102,6 +102,7 @@ pub fn type_name(value: &Value) -> &str {
     match value.kind {
         _ if value.is_set() => "Set",
         Kind::Int => "int",
+        Kind::Double if value.as_int().is_some() => "int",
         Kind::Double => "double",
         Kind::String => "String",
         Kind::List => "List",
@@ -169,6 +170,39 @@ impl Node {
         Node::new(&self.stop, Route::Child(self.clone(), slot), value, access_path)
     }
 
+    pub fn parent(&self) -> Option<&Rc<Node>> {
+        if let Route::Child(parent, _) = &self.route { Some(parent) } else { None }
+    }
+
+    /// `instance` is this object's.
+    pub fn field_at(self: &Rc<Self>, instance: &Instance, at: usize) -> Rc<Node> {
+        self.child(Slot::Field(at, None), instance.fields[at].value.clone(), None)
+    }
+
+    pub async fn field(self: &Rc<Self>, name: &str) -> Option<Rc<Node>> {
+        let instance = self
+            .fetch_fields()
+            .await
+            .inspect_err(|error| tracing::debug!("cannot read `{name}`: {error}"))
+            .ok()?;
+        Some(self.field_at(&instance, instance.fields.iter().rposition(|it| it.name() == name)?))
+    }
+
+    /// The first elements of a list.
+    pub async fn elements(self: &Rc<Self>, count: u64) -> Option<Vec<Rc<Node>>> {
+        let list = self
+            .fetch(0..count)
+            .await
+            .inspect_err(|error| tracing::debug!("cannot read a list: {error}"))
+            .ok()?;
+        Some(
+            (0..)
+                .zip(list.elements)
+                .map(|(at, it)| self.child(Slot::Element(at), it, None))
+                .collect(),
+        )
+    }
+
     pub fn value(&self) -> Value {
         let mut value = self.value.borrow().clone();
         if let Route::Kept(kept) = &self.route {
@@ -193,7 +227,7 @@ impl Node {
             is_doubtful = false;
         } else if let Ok(catalog) = program.catalog().await {
             // This path does without the search, and later ones will have it.
-            catalog.extension_types();
+            drop(catalog.survey());
         }
         if is_doubtful && !is_dynamic {
             let hidden = AccessPath { static_type: Some(String::new()), ..access_path.clone() };
@@ -224,12 +258,19 @@ impl Node {
     }
 
     pub async fn fetch(&self, range: Range<u64>) -> Result<Instance> {
-        let isolate = &self.stop.program.isolate;
-        self.with_live_id(async |value| isolate.instance(&value, range.clone()).await).await
+        self.with_live_id(async |value| self.stop.program.instance(&value, range.clone()).await)
+            .await
+    }
+
+    pub async fn fetch_fields(&self) -> Result<Instance> {
+        self.fetch(0..1).await
     }
 
     pub async fn invoke(&self, selector: &str, integers: &[u64]) -> Result<Value> {
         let isolate = &self.stop.program.isolate;
+        if let Some(getter) = selector.strip_prefix("get:").filter(|_| isolate.vm.is_web()) {
+            return self.stop.program.read_getter(&self.value(), getter).await;
+        }
         self.with_live_id(async |value| isolate.invoke(&value.id, selector, integers).await).await
     }
 
@@ -243,7 +284,10 @@ impl Node {
         if let Some(known) = self.runtime_type.get() {
             return known;
         }
-        let name = self.invoke("get:runtimeType", &[]).await.ok().and_then(|found| found.name);
+        let name = match self.value().class.instantiated.clone() {
+            None => self.invoke("get:runtimeType", &[]).await.ok().and_then(|found| found.name),
+            known => known,
+        };
         self.runtime_type.get_or_init(|| name.unwrap_or_default().into())
     }
 

@@ -7,14 +7,12 @@ use futures_util::FutureExt;
 
 use super::contents::first;
 use super::kind::{Listing, Pending, ValueKind};
-use super::node::{Node, Route};
 use super::objects::Object;
 use super::preview::Previewer;
 use crate::vm::{Instance, Value};
 
 /// How many elements are listed when the user asks for them.
 const LISTED: u64 = 100;
-const LONGEST_CHAIN: usize = 6;
 
 /// By the end of the class's name, how the call is written. `{…}` stands for a field.
 const CALLS: [(&str, &str); 21] = [
@@ -58,18 +56,7 @@ impl Pipeline {
             Some(end) if end.is_null() => "{_iterable}.skip({_start})",
             _ => self.0,
         };
-        let mut parts = call.split(['{', '}']);
-        let mut text = parts.next()?.to_owned();
-        while let Some((field, rest)) = parts.next().zip(parts.next()) {
-            let held = instance.field(field)?;
-            // A chain reads as one value, so its first links do not count as nesting.
-            let is_link = call_of(held).is_some() && links_above(previewer.node) < LONGEST_CHAIN;
-            text += &previewer
-                .named_field(instance, field, previewer.depth + usize::from(!is_link))
-                .await?;
-            text += rest;
-        }
-        Some(text)
+        previewer.filled(instance, call, |held| call_of(held).is_some()).await
     }
 }
 
@@ -86,12 +73,5 @@ impl ValueKind for Pipeline {
     fn listing(&self) -> Option<Listing> {
         let compute = Rc::new(|node| async move { first(&node, LISTED).await }.boxed_local());
         Some(Listing { name: format!("(first {LISTED})"), compute })
-    }
-}
-
-fn links_above(node: &Node) -> usize {
-    match &node.route {
-        Route::Child(parent, _) if call_of(&parent.value()).is_some() => 1 + links_above(parent),
-        _ => 0,
     }
 }

@@ -5,12 +5,13 @@ use std::rc::Rc;
 use futures_util::FutureExt;
 use futures_util::future::{LocalBoxFuture, join_all, ready};
 
+use super::flutter;
 use super::kind::kind_of;
 use super::layout::Layout;
 use super::literal::{Format, quoted};
 use super::node::{Node, Route, Slot, type_name};
 use crate::error::{Error, Result};
-use crate::vm::{self, Instance, Kind, Value, ValueType};
+use crate::vm::{self, Instance, Kind, Value, ValueType, web};
 
 /// What bounds a preview: a nested value gets less room, and the last level asks the VM nothing.
 pub struct Level {
@@ -43,6 +44,24 @@ pub async fn preview(node: &Rc<Node>, format: Format, is_hurried: bool) -> Strin
 
 pub fn scalar_preview(value: &Value, format: Format) -> String {
     brief(value, format, &LEVELS[0])
+}
+
+/// What a stop at this exception says of it.
+pub async fn exception_text(exception: &Rc<Node>) -> String {
+    let value = exception.value();
+    let own = match value.kind {
+        Kind::String if exception.stop.program.isolate.vm.is_web() => {
+            exception.whole_text().await.ok().map(|it| web::thrown_message(&it.to_string()))
+        }
+        Kind::PlainInstance if value.class.name == "FlutterError" => {
+            flutter::error_message(exception).await
+        }
+        _ => None,
+    };
+    match own {
+        Some(text) => text,
+        None => preview(exception, Format::default(), false).await,
+    }
 }
 
 /// A failure as the value of the one row that it concerns.
@@ -85,14 +104,16 @@ async fn is_atom(node: &Node) -> bool {
     if value.kind != Kind::PlainInstance || !value.is_instance() {
         return value.kind == Kind::Simd;
     }
-    if value.class.is_from_sdk() {
+    if value.class.is_from_sdk() && !value.class.is_from_dart_ui() {
         return matches!(
             type_name(&value),
             "DateTime" | "Duration" | "Uri" | "BigInt" | "Symbol" | "Pointer"
         );
     }
     let ancestry = node.stop.program.ancestry(&value.class.id).await;
-    ancestry.is_ok_and(|ancestry| ancestry.iter().any(|class| class.name == "_Enum"))
+    ancestry.is_ok_and(|ancestry| {
+        flutter::is_atom(&ancestry) || ancestry.iter().any(|class| class.name == "_Enum")
+    })
 }
 
 /// What the reference alone says.
@@ -112,8 +133,11 @@ pub(super) fn brief(value: &Value, format: Format, level: &Level) -> String {
         _ if !value.is_instance() => {
             value.name.clone().unwrap_or_else(|| "<internal to the VM>".to_owned())
         }
-        Kind::Int => value.as_int().map_or_else(|| value.text(), |int| format.int(int)),
-        Kind::Null | Kind::Bool | Kind::Double => value.text(),
+        _ if value.is_lost_number() => "<infinite or NaN>".to_owned(),
+        Kind::Int | Kind::Double => {
+            value.as_int().map_or_else(|| value.text(), |int| format.int(int))
+        }
+        Kind::Null | Kind::Bool => value.text(),
         Kind::String => string(value, format, level.string_length),
         Kind::Type => value.name.clone().unwrap_or_else(|| name.to_owned()),
         Kind::Closure => match &value.closure_function {
@@ -175,6 +199,13 @@ impl Previewer<'_> {
 
     pub(super) fn brief(&self, value: &Value) -> String {
         brief(value, Format { no_quotes: false, ..self.format }, self.level)
+    }
+
+    /// The first line of a text, as far as there is room for it.
+    pub(super) fn cut(&self, text: &str) -> String {
+        let shown: String =
+            text.chars().take_while(|&c| c != '\n').take(self.level.string_length).collect();
+        if shown.len() < text.trim_end().len() { shown + "…" } else { shown }
     }
 
     /// The previews of values inside this one.

@@ -1,7 +1,7 @@
 //! Previews of enums and of the SDK's everyday classes, as people write them.
 
 use super::literal::Format;
-use super::node::{Node, Slot, type_name};
+use super::node::{Node, type_name};
 use super::preview::{Previewer, at_depth, brief};
 use crate::error::Result;
 use crate::vm::{Instance, Value};
@@ -46,6 +46,8 @@ impl Previewer<'_> {
         let inner = async |field: &str, depth| self.named_field(instance, field, depth).await;
         let int = |field| instance.field(field).and_then(Value::as_int).unwrap_or_default();
         Ok(match name {
+            // The web's timers and stopwatches have other fields.
+            "Timer" | "Stopwatch" if self.node.stop.program.isolate.vm.is_web() => None,
             "Future" => {
                 const HAS_VALUE: i64 = 8;
                 const HAS_ERROR: i64 = 16;
@@ -147,17 +149,6 @@ impl Previewer<'_> {
             }
             _ => None,
         })
-    }
-
-    pub(super) async fn named_field(
-        &self,
-        instance: &Instance,
-        name: &str,
-        depth: usize,
-    ) -> Option<String> {
-        let at = instance.fields.iter().position(|field| field.name() == name)?;
-        let child = self.node.child(Slot::Field(at, None), instance.fields[at].value.clone(), None);
-        Some(at_depth(child, self.format, depth).await)
     }
 
     /// `None` if one throws, as those of a closed socket do.

@@ -17,6 +17,7 @@ use crate::values::kind::kind_of;
 use crate::values::members::{self, field_node, is_visible};
 use crate::values::native::Native;
 use crate::values::node::{AccessPath, Node, Route, Slot};
+use crate::values::objects::declared_fields;
 use crate::values::{failure_text, is_collection};
 use crate::vm::{Class, Field, Kind, Target, Value};
 
@@ -154,7 +155,7 @@ impl Lister<'_> {
         let settings = self.inspector.settings.get();
         let lists_getters = settings.show_getters || settings.evaluate_getters;
         let mut children = Vec::new();
-        for index in 0..instance.fields.len() {
+        for index in declared_fields(node, &instance).await.listed() {
             let child = field_node(node, &instance, index, &ancestry, Some(&library.uri));
             children
                 .push((field_label(&instance, index, lists_getters.then_some(&ancestry)), child));
@@ -214,6 +215,15 @@ impl Lister<'_> {
                 static_access_path(field, &library.uri).filter(|s| !hiding.contains(&s.text));
             let unread =
                 Node::new(stop, Route::Static(field.clone().into()), Value::default(), None);
+            // DWDS can give a static's value only by running its initializer.
+            if stop.program.isolate.vm.is_web() {
+                return self
+                    .computed(
+                        Lazy::Constant { field: field.clone().into(), access_path },
+                        field.is_const && index < EAGER_CONSTANTS,
+                    )
+                    .await;
+            }
             match unread.read_again().await {
                 Ok(value) if field.is_const && !value.is_instance() => {
                     self.computed(
@@ -250,10 +260,13 @@ impl Lister<'_> {
             Lazy::Getter { target, selector, .. } => target.invoke(selector, &[]).await.map(keep),
             Lazy::Listing { of, listing } => (listing.compute)(of.clone()).await,
             Lazy::Constant { field, .. } => {
-                let owner = Target::Object(&field.owner.id);
-                stop.program
-                    .isolate
-                    .evaluate(owner, &field.name, &[])
+                let isolate = &stop.program.isolate;
+                let (owner, name) = match field.owner.library().filter(|_| isolate.vm.is_web()) {
+                    Some(library) => (library.id, format!("{}.{}", field.owner.name, field.name)),
+                    None => (field.owner.id.clone(), field.name.clone()),
+                };
+                isolate
+                    .evaluate(Target::Object(&owner), &name, &[])
                     .await
                     .map(keep)
                     .map_err(Into::into)

@@ -32,6 +32,9 @@ impl Lister<'_> {
     pub(super) async fn shown(&self, rows: Vec<Row>) -> Vec<Variable> {
         let shown = rows.into_iter().enumerate().map(async |(at, row)| match row {
             Row::Value(name, node) => self.inspector.row(&self.view, name, node, false).await,
+            Row::Summary(name, value, node) => {
+                Variable { value, ..self.inspector.row(&self.view, name, node, true).await }
+            }
             Row::Text(name, text) => {
                 Variable { presentation_hint: Some(read_only()), ..text_row(name, text, 0) }
             }

@@ -262,8 +262,9 @@ impl Inspector {
     /// The object's own `toString`, if the user has asked for those and it has one.
     async fn own_text(&self, node: &Rc<Node>) -> Option<String> {
         let value = node.value();
-        let is_plain =
-            value.is_instance() && value.kind == Kind::PlainInstance && !value.class.is_from_sdk();
+        let is_plain = value.is_instance()
+            && value.kind == Kind::PlainInstance
+            && (!value.class.is_from_sdk() || value.class.is_from_dart_ui());
         // One `toString` that never returns must not cost the time limit again for each row.
         if !self.settings.get().evaluate_to_string
             || !is_plain

@@ -5,7 +5,14 @@ use super::{Error, Result, Vm};
 
 impl Vm {
     pub async fn info(&self) -> Result<VmInfo> {
-        self.call(GetVm {}).await
+        let info = self.call(GetVm {}).await?;
+        self.is_web.set(info.target_cpu == "Web");
+        Ok(info)
+    }
+
+    /// Whether DWDS answers, for an app in a browser. That is known from the first `info` on.
+    pub fn is_web(&self) -> bool {
+        self.is_web.get()
     }
 
     pub async fn is_flag_on(&self, name: &str) -> Result<bool> {

@@ -24,6 +24,9 @@ use super::{Address, Error, Event, EventKind, Result, parse_json};
 pub struct Vm {
     address: RefCell<Address>,
     version: Cell<(u32, u32)>,
+    pub(super) is_web: Cell<bool>,
+    /// The RPCs that it has said it lacks. They are not asked for again.
+    lacking: RefCell<BTreeSet<String>>,
     /// `None` once the connection has closed.
     outgoing: RefCell<Option<mpsc::UnboundedSender<Utf8Bytes>>>,
     last_id: Cell<u64>,
@@ -69,6 +72,8 @@ pub enum Feature {
     EvaluationWithoutThis,
     /// An object id keeps its object alive.
     StrongIds,
+    /// The program survives the deletion of an id zone. Asking would be to crash it.
+    SafeIdZones,
 }
 
 #[derive(Deserialize)]
@@ -92,6 +97,8 @@ impl Vm {
         let vm = Rc::new(Vm {
             address: RefCell::new(address.clone()),
             version: Cell::default(),
+            is_web: Cell::default(),
+            lacking: RefCell::default(),
             outgoing: RefCell::new(Some(outgoing)),
             last_id: Cell::new(0),
             pending: RefCell::default(),
@@ -141,7 +148,7 @@ impl Vm {
                 Feature::StrongIds => (4, 16),
                 // It worked, and then broke for a while.
                 Feature::EvaluationInGenericClasses if self.protocol() < (4, 16) => (3, 0),
-                Feature::EvaluationInGenericClasses => (4, 20),
+                Feature::EvaluationInGenericClasses | Feature::SafeIdZones => (4, 20),
             }
     }
 
@@ -161,7 +168,7 @@ impl Vm {
     }
 
     /// As `call`, but a sentinel is a result like any other.
-    pub async fn call_verbatim(&self, rpc: Verbatim) -> Result<Json> {
+    pub async fn call_verbatim(&self, rpc: Verbatim) -> Result<Box<RawValue>> {
         self.send_json(rpc.method(), rpc.access(), json!(rpc)).verbatim().await
     }
 
@@ -177,7 +184,14 @@ impl Vm {
         let name = Json::from(&*method);
         let request = format!(r#"{{"jsonrpc":"2.0","id":{id},"method":{name},"params":{params}}}"#);
         let (reply, replied) = oneshot::channel();
-        self.submit(id, Pending { method: method.clone(), ticket, request: request.into(), reply });
+        if self.lacking.borrow().contains(&method) {
+            drop(reply.send(Err(Error::Unsupported(method.clone()))));
+        } else {
+            self.submit(
+                id,
+                Pending { method: method.clone(), ticket, request: request.into(), reply },
+            );
+        }
         Sent { method, replied }
     }
 
@@ -409,7 +423,15 @@ impl Vm {
         let id = id.as_u64().or_else(|| id.as_str()?.parse().ok())?;
         let call = self.answered(id)?;
         let _ = call.reply.send(match (envelope.error, envelope.result) {
-            (Some(error), _) => Err(rpc_error(call.method, error)),
+            (Some(error), _) => Err(rpc_error(call.method, error)).inspect_err(|error| {
+                // An extension or a service, whose name has a dot, may yet be registered.
+                if let Error::Unsupported(method) = error
+                    && self.is_web.get()
+                    && !method.contains('.')
+                {
+                    self.lacking.borrow_mut().insert(method.clone());
+                }
+            }),
             (None, Some(result)) => Ok(bytes(result.get())),
             (None, None) => Ok(Bytes::from_static(b"null")),
         });

@@ -107,9 +107,17 @@ pub struct ClassRef {
     pub id: String,
     pub name: String,
     pub library: Option<LibraryRef>,
+    /// The name with the type arguments of one object, which only DWDS gives.
+    #[serde(skip)]
+    pub instantiated: Option<String>,
 }
 
 impl ClassRef {
+    /// Flutter's engine adds that library to the SDK.
+    pub fn is_from_dart_ui(&self) -> bool {
+        self.library.as_ref().is_some_and(|library| library.uri == "dart:ui")
+    }
+
     pub fn is_from_sdk(&self) -> bool {
         self.library.as_ref().is_some_and(|library| library.uri.starts_with("dart:"))
     }
@@ -160,6 +168,11 @@ enum OwnerType {
 }
 
 impl Owner {
+    pub fn of_class(class: &ClassRef) -> Owner {
+        let ClassRef { id, name, library, .. } = class.clone();
+        Owner { owner_type: OwnerType::Class, id, name, library, ..Owner::default() }
+    }
+
     fn outwards(&self) -> impl Iterator<Item = &Owner> {
         std::iter::successors(Some(self), |owner| owner.owner.as_deref())
     }
@@ -190,6 +203,9 @@ pub struct Field {
     pub is_final: bool,
     #[serde(rename = "const")]
     pub is_const: bool,
+    /// Known only from the source.
+    #[serde(skip)]
+    pub is_late: bool,
     pub static_value: Option<Box<Value>>,
     pub location: Option<Location>,
 }
@@ -205,6 +221,8 @@ pub struct FunctionRef {
     #[serde(rename = "abstract")]
     pub is_abstract: bool,
     pub implicit: bool,
+    #[serde(rename = "isGetter")]
+    pub is_declared_getter: bool,
     pub location: Option<Location>,
     /// The VM's own spelling, such as `get:_size@123`, where it differs from `name`.
     #[serde(rename = "_vmName")]
@@ -228,8 +246,24 @@ enum FunctionKind {
 }
 
 impl FunctionRef {
+    pub fn member(
+        name: &str,
+        owner: Owner,
+        is_static: bool,
+        is_declared_getter: bool,
+    ) -> FunctionRef {
+        FunctionRef {
+            name: name.to_owned(),
+            owner,
+            is_static,
+            is_declared_getter,
+            ..FunctionRef::default()
+        }
+    }
+
     pub fn is_getter(&self) -> bool {
         self.kind == FunctionKind::GetterFunction
+            || (self.is_declared_getter && self.kind == FunctionKind::Written)
     }
 
     /// A constructor that is no factory.
@@ -260,6 +294,8 @@ impl FunctionRef {
         }
         parts.retain(|part| !is_rewritten_body(part));
         parts.reverse();
+        // DWDS knows no closure's owner.
+        parts.retain(|part| *part != "Unknown" || !self.owner.id.contains('|'));
         let written: Vec<_> =
             parts.into_iter().map(as_written).filter(|it| !it.is_empty()).collect();
         written.join(".")
@@ -303,6 +339,12 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// DWDS names only a frame's code.
+    pub fn name(&self) -> &str {
+        let of_function = self.function.as_ref().map(|it| &it.name);
+        of_function.or(self.code.as_ref().map(|it| &it.name)).map_or("", String::as_str)
+    }
+
     /// Tells one function from another. Its id does not, since that may be new at each pause.
     pub fn function_key(&self) -> String {
         match &self.function {

@@ -14,6 +14,10 @@ pub struct Event {
     pub stream: String,
     pub kind: EventKind,
     pub isolate: Option<IsolateRef>,
+    /// Newer VMs name the group that has reloaded, and no isolate.
+    pub isolate_group: Option<IsolateRef>,
+    /// Of a reload.
+    pub status: Option<String>,
     pub timestamp: i64,
     pub breakpoint: Option<Box<Breakpoint>>,
     pub pause_breakpoints: Vec<Breakpoint>,

@@ -9,13 +9,16 @@ use futures_util::future::join_all;
 use serde::de::DeserializeOwned;
 
 use super::anchor::Anchor;
+use super::diagnostics::{above_evaluation, compiler_message, with_original_lines};
 use super::ring::Ring;
 use super::rpc::{self, GetObject, PauseMode, Report, Rpc, Step};
 use super::{
     DartString, Error, Feature, Instance, IsolateInfo, KeptId, Kind, Reply, Result, SourceReport,
-    Stack, Value, ValueType, Vm,
+    Stack, Value, ValueType, Vm, web,
 };
 use crate::config::LiveSettings;
+use crate::syntax::OneLine;
+use crate::syntax::lexical::bare_expression;
 
 pub struct Isolate {
     pub vm: Rc<Vm>,
@@ -86,7 +89,7 @@ impl Isolate {
 
     /// Waits while the isolate is blocked in a system call.
     pub async fn responds(&self) -> Result<()> {
-        if self.is_stopped.get() {
+        if self.is_stopped.get() || self.vm.is_web() {
             return Ok(());
         }
         match self.command(GetObject::<rpc::Done>::whole("objects/null")).await {
@@ -110,7 +113,10 @@ impl Isolate {
         let count = range.end.saturating_sub(range.start);
         self.spend(id_cost(value, count)).await;
         // The VM takes time over each parameter.
-        let has_only_fields = value.kind == Kind::PlainInstance && !value.class.is_from_sdk();
+        // DWDS would also apply the range to fields.
+        let has_only_fields = value.kind == Kind::Record
+            || (value.kind == Kind::PlainInstance
+                && (self.vm.is_web() || !value.class.is_from_sdk()));
         let get = match has_only_fields {
             true => GetObject::whole(&value.id),
             false => GetObject::part(&value.id, range.start, count),
@@ -185,9 +191,16 @@ impl Isolate {
         if !scope.is_empty() && !self.vm.has(Feature::EvaluationScope) {
             return Err(Error::Unsupported("scope in evaluations".to_owned()));
         }
+        // DWDS would fail, and say so in the program's output.
+        if self.vm.is_web() && matches!(target, Target::Object(id) if id.starts_with("dart:")) {
+            return Err(Error::Unsupported("evaluation in the SDK".to_owned()));
+        }
         let scope = (!scope.is_empty()).then(|| scope.iter().copied().collect());
-        let disable_breakpoints = true;
-        match target {
+        let marked = self.vm.is_web().then(|| web::marking_throws(bare_expression(expression)));
+        let (code, disable_breakpoints) =
+            (OneLine::of(marked.as_deref().unwrap_or(expression)), true);
+        let expression = &code.text;
+        let outcome = match target {
             Target::Frame(frame_index) => {
                 self.run_code(rpc::EvaluateInFrame {
                     frame_index,
@@ -201,6 +214,15 @@ impl Isolate {
                 self.run_code(rpc::Evaluate { target_id, expression, scope, disable_breakpoints })
                     .await
             }
+        };
+        match outcome {
+            Err(Error::Compile(message)) => {
+                Err(Error::Compile(with_original_lines(&message, &code)))
+            }
+            Ok(result) if marked.is_some() => {
+                web::marked_throw(&result).map_or(Ok(result), |text| Err(Error::Threw(text)))
+            }
+            outcome => outcome,
         }
     }
 
@@ -334,20 +356,4 @@ fn id_cost(value: &Value, count: u64) -> u64 {
         _ => 6,
     };
     children.saturating_add(2)
-}
-
-/// Drops the expression's own frame, and the paused program's beneath it.
-fn above_evaluation(thrown: &str) -> String {
-    let is_ours =
-        |line: &str| line.starts_with('#') && line.contains("Eval") && line.ends_with(" ()");
-    thrown.trim_end().lines().take_while(|line| !is_ours(line)).collect::<Vec<_>>().join("\n")
-}
-
-/// Drops the made-up file name and position that the compiler gives an expression.
-fn compiler_message(details: &str) -> String {
-    let lines = details.trim_end().lines().map(|line| match line.split_once(": Error: ") {
-        Some((place, message)) if place.contains("synthetic_debug_expression") => message,
-        _ => line,
-    });
-    lines.collect::<Vec<_>>().join("\n")
 }

@@ -5,6 +5,7 @@ mod address;
 mod anchor;
 mod client;
 mod code;
+mod diagnostics;
 mod error;
 mod event;
 mod isolate;
@@ -17,12 +18,14 @@ mod socket;
 mod text;
 mod turnstile;
 mod value;
+pub mod web;
 
 pub use address::Address;
 pub use client::{Feature, Reply, Vm};
 pub use code::{
     Breakpoint, Class, ClassRef, Dependency, Field, Frame, FrameKind, FunctionRef, IsolateInfo,
-    IsolateRef, Library, LibraryRef, Location, Script, ScriptRef, SourceReport, Stack, Variable,
+    IsolateRef, Library, LibraryRef, Location, Owner, Script, ScriptRef, SourceReport, Stack,
+    TypeRef, Variable,
 };
 pub use error::{Error, Result};
 pub use event::{Event, EventKind, LogRecord};

@@ -9,7 +9,7 @@ use tokio::sync::oneshot;
 use tokio_tungstenite::tungstenite::Bytes;
 
 use super::rpc::Done;
-use super::{Error, Reply, Result, parse_json};
+use super::{Error, Reply, Result, parse_json, web};
 
 /// A call that is on its way.
 pub(super) struct Sent {
@@ -30,7 +30,7 @@ impl Sent {
         self.reply::<Done>().map_ok(drop).boxed_local()
     }
 
-    pub async fn verbatim(self) -> Result<Json> {
+    pub async fn verbatim(self) -> Result<Box<RawValue>> {
         decode(self.method, &self.replied.await.map_err(|_| Error::Closed)??)
     }
 }
@@ -52,7 +52,21 @@ pub(super) fn rpc_error(method: String, error: &RawValue) -> Error {
     let details = error["data"]["details"].as_str().or(error["message"].as_str());
     match error["code"].as_i64().unwrap_or_default() {
         Error::METHOD_NOT_FOUND => Error::Unsupported(method),
-        code => Error::Rpc { code, details: details.unwrap_or("The VM refused.").to_owned() },
+        // DDS has lost the VM, and is about to end.
+        _ if details.is_some_and(|it| {
+            it.contains("Service connection disposed")
+                || it.contains("client closed with pending request")
+        }) =>
+        {
+            Error::Closed
+        }
+        code => {
+            let details = details.unwrap_or("The VM refused.");
+            Error::Rpc {
+                code,
+                details: web::plain_error(details).unwrap_or_else(|| details.to_owned()),
+            }
+        }
     }
 }
 

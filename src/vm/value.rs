@@ -94,6 +94,16 @@ pub enum Kind {
 }
 
 impl Value {
+    pub fn of_int(number: i64) -> Value {
+        let value_as_string = Some(number.to_string().as_str().into());
+        Value {
+            value_type: ValueType::Instance,
+            kind: Kind::Int,
+            value_as_string,
+            ..Value::default()
+        }
+    }
+
     pub fn is_instance(&self) -> bool {
         self.value_type == ValueType::Instance
     }
@@ -107,7 +117,14 @@ impl Value {
     }
 
     pub fn as_int(&self) -> Option<i64> {
-        (self.kind == Kind::Int).then(|| self.text().parse().ok())?
+        // The web has only doubles, and writes the whole ones as ints.
+        matches!(self.kind, Kind::Int | Kind::Double)
+            .then(|| self.text().parse().ok().filter(|_| self.text() != "-0"))?
+    }
+
+    /// DWDS writes an infinity or NaN as JSON does.
+    pub fn is_lost_number(&self) -> bool {
+        self.kind == Kind::Double && self.text() == "null"
     }
 
     /// Whether the reference says all there is to say.

@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 
-use serde_json::{Value as Json, json};
+use serde_json::json;
+use serde_json::value::{RawValue, to_raw_value};
 
 use crate::console::Host;
 use crate::dap::dart::{DebugOptions, ForwardedAnswer, ServiceCall, Switch};
 use crate::dap::events::Invalidated;
 use crate::dap::requests::Nothing;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::launch::RELOAD;
 use crate::session::Session;
 use crate::vm::rpc;
@@ -16,16 +17,17 @@ use crate::vm::rpc;
 pub async fn call(
     session: &Rc<Session>,
     ServiceCall { method, params }: ServiceCall,
-) -> Result<Json> {
+) -> Result<Box<RawValue>> {
     let (run, debuggee) = (session.run()?, session.debuggee()?);
     // The VM would try to compile what it did not compile before, and hang.
     if method == RELOAD && run.context.control().compiles() {
-        return Ok(match run.reload().await {
+        let report = match run.reload().await {
             Ok(_) => json!({ "type": "ReloadReport", "success": true }),
             Err(error) => {
                 json!({ "type": "ReloadReport", "success": false, "notices": [{ "message": error.to_string() }] })
             }
-        });
+        };
+        return to_raw_value(&report).map_err(|cause| Error::Bug(cause.to_string()));
     }
     let result = debuggee.vm.call_verbatim(rpc::Verbatim { method, params }).await?;
     // The call may have changed anything.

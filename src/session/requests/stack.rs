@@ -11,6 +11,7 @@ use crate::sources::debuggable::is_steppable;
 use crate::stack::{self, Row, Stop};
 use crate::values::{Format, Node, preview, type_name};
 use crate::variables::FrameHandle;
+use crate::vm::web::thrown_message;
 
 pub async fn stack_trace(
     session: &Rc<Session>,
@@ -189,6 +190,9 @@ pub async fn exception_info(
             });
         };
         let message = match exception.interpolated().await {
+            Ok(thrown) if stop.program.isolate.vm.is_web() && exception.value().is_scalar() => {
+                thrown_message(&thrown)
+            }
             Ok(message) => message,
             Err(_) => preview(&exception, Format::default(), false).await,
         };

@@ -20,6 +20,9 @@ pub async fn scopes(
     }
     let frame = session.inspector.frame(arguments.frame_id)?;
     let mut scopes = frame.scope.stop.during(session.inspector.scopes(&frame)).await?;
+    if frame.scope.stop.program.isolate.vm.is_web() {
+        return Ok(dap::ScopesResponse { scopes });
+    }
     let variables_reference =
         session.inspector.add_tree(&frame.scope, console::io_tree(&session.debuggee()?.target()));
     scopes.push(dap::Scope {

@@ -151,6 +151,7 @@ impl Run {
             return Ok(devtools.uri.clone());
         }
         let _progress = self.context.progress("Starting DevTools");
+        debuggee.secure_lockers().await;
         let has_dds = debuggee.threads.services.is_behind_dds.get();
         let devtools = DevTools::start(&self.context, &debuggee.vm.address(), has_dds).await?;
         let uri = slot.insert(devtools).uri.clone();

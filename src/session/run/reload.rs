@@ -1,6 +1,7 @@
 //! Putting new code into a program that runs on.
 
-use std::time::{Instant, SystemTime};
+use std::rc::Rc;
+use std::time::{Duration, Instant, SystemTime};
 
 use super::Run;
 use crate::error::Result;
@@ -14,7 +15,18 @@ impl Run {
         self.last_reload.set(SystemTime::now());
         let (_progress, started) = (self.context.progress("Hot reloading"), Instant::now());
         match self.context.control().reload_by_tool() {
-            Some(reloaded) => reloaded.await?,
+            Some(reloaded) => {
+                let groups =
+                    self.debuggee().map(|it| it.threads.one_per_group()).unwrap_or_default();
+                let generations: Vec<_> = groups.iter().map(|it| it.program.generation()).collect();
+                self.explaining_stop(reloaded).await?;
+                // No event may have told of it.
+                for (thread, before) in groups.iter().zip(generations) {
+                    if thread.program.generation() == before {
+                        self.debuggee()?.threads.reloaded(&thread.program);
+                    }
+                }
+            }
             None => self.reload_each_group(&*self.debuggee()?).await?,
         }
         if let Ok(debuggee) = self.debuggee() {
@@ -23,6 +35,24 @@ impl Run {
         }
         self.context.editor.invalidate("all");
         Ok(format!("Reloaded in {}.", units::duration(started.elapsed().as_micros() as i64)))
+    }
+
+    /// A browser runs nothing of a reload while the app is stopped.
+    async fn explaining_stop(&self, reloaded: impl Future<Output = Result<()>>) -> Result<()> {
+        const PATIENCE: Duration = Duration::from_secs(1);
+        let mut reloaded = std::pin::pin!(reloaded);
+        let is_stopped = |it: Rc<Debuggee>| {
+            it.vm.is_web() && it.threads.all().iter().any(|it| it.stop().is_some())
+        };
+        while !self.debuggee().is_ok_and(is_stopped) {
+            if let Ok(outcome) = tokio::time::timeout(PATIENCE, &mut reloaded).await {
+                return outcome;
+            }
+        }
+        self.context
+            .editor
+            .say("A web app reloads only while it runs. Continue, and the reload goes on.");
+        reloaded.await
     }
 
     async fn reload_each_group(&self, debuggee: &Debuggee) -> Result<()> {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde::Serialize;
-use serde_json::Value as Json;
+use serde_json::value::RawValue;
 
 use super::Rpc;
 
@@ -20,7 +20,7 @@ pub struct FlutterExtension<'a> {
 }
 
 impl Rpc for FlutterExtension<'_> {
-    type Reply = Json;
+    type Reply = Box<RawValue>;
 
     fn method(&self) -> Cow<'_, str> {
         format!("ext.flutter.{}", self.name).into()

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::Rpc;
+use super::{Done, Rpc};
 use crate::vm::{ClassRef, IsolateInfo, ScriptRef, SourceReport, Stack, Value};
 
 /// Extra names for object ids.
@@ -46,6 +46,10 @@ rpcs! {
         scope: Option<Bindings<'a>>,
         disable_breakpoints: bool,
     } -> Value;
+    "createIdZone" CreateIdZone { backing_buffer_kind: &'static str, id_assignment_policy: &'static str } -> IdZone;
+    "deleteIdZone" DeleteIdZone<'a> { id_zone_id: &'a str } -> Done;
+    /// Gives an id of the zone to an object that has another.
+    "getObject" GetObjectInZone<'a> { object_id: &'a str, count: u64, id_zone_id: &'a str } -> Value;
     "_evaluateCompiledExpression" EvaluateCompiled<'a> {
         target_id: &'a str,
         expression: &'a str,
@@ -128,4 +132,9 @@ pub struct Port {
     pub debug_name: String,
     /// The stack that opened it.
     pub allocation_location: Value,
+}
+
+#[derive(Deserialize)]
+pub struct IdZone {
+    pub id: String,
 }

@@ -1,5 +1,7 @@
 //! The RPCs about the VM as a whole, and those that only DDS answers.
 
+use std::time::{Duration, SystemTime};
+
 use serde::Deserialize;
 
 use super::Done;
@@ -45,12 +47,18 @@ pub struct VmInfo {
     pub version: String,
     /// A web app has none, and says -1.
     pid: i64,
+    #[serde(rename = "targetCPU")]
+    pub target_cpu: String,
     pub start_time: i64,
     pub isolates: Vec<IsolateRef>,
     pub system_isolates: Vec<IsolateRef>,
 }
 
 impl VmInfo {
+    pub fn started(&self) -> SystemTime {
+        SystemTime::UNIX_EPOCH + Duration::from_millis(self.start_time.try_into().unwrap_or(0))
+    }
+
     pub fn pid(&self) -> Option<u32> {
         u32::try_from(self.pid).ok().filter(|&pid| pid > 0)
     }
