@@ -137,3 +137,24 @@ fn a_save_and_a_request_together_reload_once() {
     debug.await_output("console", "Undefined name 'nope'");
     assert_eq!(debug.output("console").matches("Reloaded in").count(), 1);
 }
+
+on_every_vm! {
+    fn breakpoints_hold_through_the_reloads_of_another_client(vm) {
+        let folder = tempfile::tempdir().unwrap();
+        let source = |word: &str| format!(
+            "import 'dart:async';\nString word() => '{word}';\nclass A {{\n  void add() {{\n    word().length; // @add\n  }}\n}}\n\
+             void main() {{ final a = A(); Timer.periodic(Duration(milliseconds: 20), (_) => a.add()); }}\n"
+        );
+        let path = write_newer(folder.path(), source("one"));
+        let program = Running::start(vm, &path, &[]);
+        let mut debug = Debug::attach(&program.uri, &path, json!({})).until("add");
+        for word in ["two", "three", "four"] {
+            debug.break_with(&[("add", json!({ "condition": format!("word() == '{word}'") }))]);
+            debug.go();
+            write_newer(folder.path(), source(word));
+            assert_eq!(program.call("reloadSources", json!({}))["success"], true);
+            debug.stop();
+            debug.assert_at("add");
+        }
+    }
+}

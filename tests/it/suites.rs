@@ -11,7 +11,7 @@ const A: &str = "test/a_test.dart";
 /// A resolved copy of the fixture `suites`.
 pub struct Package(tempfile::TempDir);
 
-fn pub_cache() -> PathBuf {
+pub fn pub_cache() -> PathBuf {
     std::env::var_os("PUB_CACHE")
         .map_or_else(|| std::env::home_dir().unwrap().join(".pub-cache"), PathBuf::from)
 }

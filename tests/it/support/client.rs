@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::{Json, json, merged, schema, text};
 
@@ -17,6 +17,7 @@ pub struct Client {
     pub temp: tempfile::TempDir,
     _cache: tempfile::TempDir,
     pub seen: Vec<Json>,
+    pub patience: Duration,
     stdin: Option<ChildStdin>,
     messages: Receiver<Json>,
     last_seq: u64,
@@ -54,6 +55,7 @@ impl Client {
             _cache: cache,
             messages,
             seen: Vec::new(),
+            patience: PATIENCE,
             last_seq: 0,
             unanswered: HashSet::new(),
             responses: HashMap::new(),
@@ -142,8 +144,10 @@ impl Client {
     /// The oldest event or reverse request that matches and that no earlier call has taken.
     #[track_caller]
     pub fn take(&mut self, matches: impl Fn(&Json) -> bool) -> Json {
-        let mut checked = 0;
+        let (mut checked, began) = (0, Instant::now());
         loop {
+            // An app that prints all the time would keep each single wait short.
+            assert!(began.elapsed() < 2 * self.patience, "the awaited event never came");
             if let Some(at) = self.unclaimed.iter().skip(checked).position(&matches) {
                 return self.unclaimed.remove(checked + at).unwrap();
             }
@@ -183,7 +187,9 @@ impl Client {
 
     #[track_caller]
     pub fn await_output(&mut self, category: &str, part: &str) {
+        let began = Instant::now();
         while !self.output(category).contains(part) {
+            assert!(began.elapsed() < 2 * self.patience, "{part:?} was never printed");
             self.event("output");
         }
     }
@@ -218,9 +224,11 @@ impl Client {
 
     #[track_caller]
     fn receive(&mut self) -> bool {
-        let message = match self.messages.recv_timeout(PATIENCE) {
+        let message = match self.messages.recv_timeout(self.patience) {
             Ok(message) => message,
-            Err(RecvTimeoutError::Timeout) => panic!("the adapter sent nothing for {PATIENCE:?}"),
+            Err(RecvTimeoutError::Timeout) => {
+                panic!("the adapter sent nothing for {:?}", self.patience)
+            }
             Err(RecvTimeoutError::Disconnected) => return false,
         };
         self.seen.push(message.clone());
@@ -249,6 +257,7 @@ impl Drop for Client {
             }
             return;
         }
+        eprintln!("{:.2000}", self.output("stderr"));
         for message in &self.seen[self.seen.len().saturating_sub(12)..] {
             eprintln!("{:.400}", message.to_string());
         }

@@ -1,64 +1,19 @@
-//! Flutter, on a stand-in for its tool and framework, and the web on a stand-in for DWDS.
+//! The conversation with Flutter's tool, on a stand-in that logs it and fails on demand.
 
-use std::path::PathBuf;
-
-use crate::support::proxy::{self, Act, Proxy, Script};
+use super::{Project, Sdk};
 use crate::support::*;
 
-struct Project {
-    folder: PathBuf,
-    _parent: tempfile::TempDir,
-}
-
-fn flutter_root() -> PathBuf {
-    fixture("stand_in_flutter")
+fn flutter_root() -> std::path::PathBuf {
+    Sdk::StandIn.root()
 }
 
 impl Project {
-    fn new() -> Project {
-        let parent = tempfile::tempdir().unwrap();
-        let folder = copy_of("flutter_app", parent.path());
-        let flutter = format!("file://{}", flutter_root().join("packages/flutter/lib").display());
-        let packages = json!([{ "name": "flutter", "rootUri": flutter }, { "name": "shop", "rootUri": "../lib" }]);
-        write_file(
-            &folder,
-            ".dart_tool/package_config.json",
-            json!({ "configVersion": 2, "packages": packages }).to_string(),
-        );
-        Project { folder, _parent: parent }
-    }
-
-    fn main(&self) -> PathBuf {
-        self.folder.join("lib/main.dart")
-    }
-
-    fn start(&self, request: &str, mut config: Json) -> Debug {
-        let mut debug = Debug::new(
-            Client::initialized(json!({ "supportsProgressReporting": true })),
-            self.main(),
-        );
-        config["env"]["STAND_IN_DART"] = json!(Vm::MAIN.path());
-        debug.request(
-            request,
-            merged(json!({ "cwd": self.folder, "flutterSdkPath": flutter_root() }), config),
-        );
-        debug
-    }
-
     fn running(&self, config: Json) -> Debug {
         let mut debug = self.start("launch", config);
         debug.configure();
         debug.await_output("stdout", "says one");
         debug.assume_running();
         debug
-    }
-
-    fn edit(&self, from: &str, to: &str) {
-        std::fs::write(
-            self.main(),
-            std::fs::read_to_string(self.main()).unwrap().replace(from, to),
-        )
-        .unwrap();
     }
 
     /// The tool's arguments, the process of its VM, and then each request that it got.
@@ -73,8 +28,8 @@ mod full_sdk {
 
     #[test]
     fn an_app_stops_reloads_and_restarts_with_its_breakpoints() {
-        let project = Project::new();
-        let config = json!({ "program": "lib/main.dart", "deviceId": "linux", "args": ["-d", "chrome", "--dart-define=A=b & c"] });
+        let project = Project::new(Sdk::StandIn, "lib/main.dart");
+        let config = json!({ "program": "lib/main.dart", "deviceId": "linux", "args": ["-d", "macos", "--dart-define=A=b & c"] });
         let mut debug = project.start("launch", config).until("main");
         assert_eq!(
             project.log()[0],
@@ -83,9 +38,9 @@ mod full_sdk {
                 "--machine",
                 "--start-paused",
                 "--target",
-                project.main(),
+                project.program,
                 "-d",
-                "chrome",
+                "macos",
                 "--dart-define=A=b & c"
             ])
         );
@@ -126,10 +81,10 @@ mod full_sdk {
 
     #[test]
     fn the_inspector_works_from_the_console_and_an_error_is_printed_once_with_its_link() {
-        let project = Project::new();
+        let project = Project::new(Sdk::StandIn, "lib/main.dart");
         let mut debug = project.running(json!({ "hotReloadOnSave": true }));
         let tree = debug.value(":widgets");
-        assert_has(text(&tree["result"]), &format!("\n  Text  {}:7:3", project.main().display()));
+        assert_has(text(&tree["result"]), &format!("\n  Text  {}:7:3", project.program.display()));
         let root = debug.open(&tree).remove(0);
         let reference = debug.open(&root).named("[1] Text")["valueLocationReference"].take();
         assert_eq!(
@@ -159,7 +114,7 @@ mod full_sdk {
         let links: Vec<_> = debug
             .events("output")
             .into_iter()
-            .filter(|it| it["source"]["path"] == json!(project.main()))
+            .filter(|it| it["source"]["path"] == json!(project.program))
             .collect();
         assert_eq!(links.iter().map(|it| &it["line"]).collect::<Vec<_>>(), [1, 7, 6]);
         assert_eq!(debug.output("stderr").matches("RenderFlex").count(), 1);
@@ -170,7 +125,7 @@ mod full_sdk {
 
     #[test]
     fn without_the_debugger_an_app_still_reloads_and_reports_its_frames() {
-        let project = Project::new();
+        let project = Project::new(Sdk::StandIn, "lib/main.dart");
         let mut debug =
             project.running(json!({ "noDebug": true, "toolArgs": ["--web-allow-expose-url"] }));
         debug.event("flutter.appStarted");
@@ -182,7 +137,7 @@ mod full_sdk {
         debug.await_output("stdout", "says two");
         assert_eq!((&project.log()[2], &answer["id"]), (&answer, &json!("7")));
 
-        let project = Project::new();
+        let project = Project::new(Sdk::StandIn, "lib/main.dart");
         let mut debug = project.running(json!({ "flutterMode": "profile" }));
         debug.event("dart.debuggerUris");
         eventually(|| debug.evaluate_in("repl", ":frames").ok());
@@ -210,7 +165,7 @@ mod full_sdk {
             },
         ];
         for end in endings {
-            let project = Project::new();
+            let project = Project::new(Sdk::StandIn, "lib/main.dart");
             let mut debug = project.running(json!({ "flutterMode": "release" }));
             end(&mut debug);
             eventually(|| {
@@ -221,8 +176,8 @@ mod full_sdk {
 
     #[test]
     fn an_attach_goes_through_the_tool_and_lets_the_app_go() {
-        let project = Project::new();
-        let app = Running::with_flags(Vm::MAIN, project.main(), &[]);
+        let project = Project::new(Sdk::StandIn, "lib/main.dart");
+        let app = Running::with_flags(Vm::MAIN, &project.program, &[]);
         app.await_line("says one");
         for config in
             [json!({ "env": { "DISCOVERED": app.uri } }), json!({ "vmServiceUri": app.uri })]
@@ -238,7 +193,7 @@ mod full_sdk {
 
     #[test]
     fn the_tool_is_found_in_order_and_a_script_or_a_refusal_stays_on_the_vm() {
-        let project = Project::new();
+        let project = Project::new(Sdk::StandIn, "lib/main.dart");
         let several = |mut env: Json| {
             env["SEVERAL_DEVICES"] = json!("1");
             let mut debug = project.start("launch", json!({ "flutterSdkPath": null, "env": env }));
@@ -261,7 +216,7 @@ mod full_sdk {
             (json!(0), "a script\n".to_owned())
         );
         project
-            .start("launch", merged(on_vm, json!({ "program": project.main(), "flutter": false })))
+            .start("launch", merged(on_vm, json!({ "program": project.program, "flutter": false })))
             .until("main");
         assert_eq!(project.log().len(), 3);
     }
@@ -288,67 +243,4 @@ mod full_sdk {
         assert_has(debug.output("console"), "one test file at a time");
         assert_has(debug.output("console"), "✓ negates");
     }
-}
-
-/// What DWDS refuses, and its habits: no process, and token positions that are not offsets.
-struct Dwds;
-
-fn renumber(value: &mut Json) {
-    for (key, inner) in value.as_object_mut().into_iter().flatten() {
-        let shift = |token: &mut Json| *token = json!(token.as_i64().unwrap() * 3 + 7);
-        match key.as_str() {
-            "pid" => *inner = json!(-1),
-            "tokenPos" | "endTokenPos" => shift(inner),
-            "declarationTokenPos" => *inner = json!(-1),
-            "possibleBreakpoints" => inner.as_array_mut().unwrap().iter_mut().for_each(shift),
-            "tokenPosTable" => {
-                let rows = inner.as_array_mut().unwrap().iter_mut();
-                rows.flat_map(|row| row.as_array_mut().unwrap().iter_mut().skip(1).step_by(2))
-                    .for_each(shift)
-            }
-            _ => renumber(inner),
-        }
-    }
-    value.as_array_mut().into_iter().flatten().for_each(renumber);
-}
-
-impl Script for Dwds {
-    fn request(&mut self, request: Json) -> Vec<Act> {
-        let params = &request["params"];
-        match text(&request["method"]).as_str() {
-            "addBreakpointAtEntry" | "setLibraryDebuggable" | "getClassList" | "kill" => {
-                vec![proxy::not_found(&request)]
-            }
-            _ if params["step"] == "OverAsyncSuspension"
-                || !params["frameIndex"].is_null() && request["method"] == "resume" =>
-            {
-                vec![proxy::failure(&request, -32602, "Invalid params")]
-            }
-            _ if params["objectId"] == "objects/null" || params["reports"] == json!([]) => {
-                vec![proxy::failure(&request, -32603, "Internal error")]
-            }
-            _ => proxy::pass(request),
-        }
-    }
-
-    fn reply(&mut self, mut message: Json) -> Vec<Act> {
-        renumber(&mut message);
-        vec![Act::ToAdapter(message)]
-    }
-}
-
-#[test]
-fn a_web_app_stops_steps_and_shows_its_values() {
-    let program = Running::paused(Vm::MAIN, "steps.dart");
-    let dwds = Proxy::start(&program.uri, Dwds);
-    let mut debug = Debug::attach(&dwds.uri, "steps.dart", json!({})).until("call");
-    assert!(debug.events("process")[0]["systemProcessId"].is_null());
-    debug.walk(&[("next", "deep")]);
-    assert_eq!(debug.eval("total + 1"), debug.eval("[total].first + 1"));
-    debug.step("stepIn");
-    assert_eq!(debug.top()["canRestart"], false);
-    debug.run_to("fetch-await");
-    debug.step("next");
-    assert!(dwds.calls("resume").iter().any(|call| call["step"] == "OverAsyncSuspension"));
-    assert!(!debug.output("console").contains("Isolate"), "{}", debug.output("console"));
 }
