@@ -53,6 +53,9 @@ impl Threads {
             thread.isolate_name.replace(isolate.name.clone());
             self.rename(&thread, &isolate.name);
         }
+        if event.kind == EventKind::Resume {
+            thread.resumed.notify_waiters();
+        }
         match event.kind {
             EventKind::IsolateExit => self.remove(&thread),
             // DWDS announces a reload by this pause alone.
@@ -132,6 +135,7 @@ impl Threads {
             program,
             stop: RefCell::default(),
             is_ready: Cell::default(),
+            resumed: Default::default(),
             has_heard_of_reload: Cell::default(),
             detach: self.detach.clone(),
             inbox,

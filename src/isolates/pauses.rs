@@ -332,7 +332,7 @@ impl Controller {
         stop.shown_at.set(starts.next().flatten().filter(|_| starts.all(|start| start.is_some())));
         let mut verdict =
             judge(Scope::frame(stop, 0), hit.into_iter().map(|met| met.wanted).collect()).await;
-        self.print(&verdict, stop).await;
+        self.print(&verdict, stop, pause).await;
         if let Some(stepper) = stepper {
             // A step should leave its line, even if the line's breakpoint is on a later part of it.
             if stepper.is_on_first_line(&here).await {
@@ -391,11 +391,11 @@ impl Controller {
         }
     }
 
-    async fn print(&self, verdict: &Verdict, stop: &Stop) {
+    async fn print(&self, verdict: &Verdict, stop: &Stop, pause: &Event) {
         if verdict.logs.is_empty() && verdict.complaints.is_empty() {
             return;
         }
-        let (services, frame) = (self.services(), stop.frame(0).await.unwrap_or_default());
+        let (services, frame) = (self.services(), pause.top_frame.clone().unwrap_or_default());
         let location = frame.location.clone().unwrap_or_default();
         let position = stop.program.shown(&frame, stop.shown_at.get()).await.map(|it| it.position);
         services.output.flush().await;

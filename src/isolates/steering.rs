@@ -84,7 +84,12 @@ impl Controller {
     /// That another client has got there first is no failure.
     pub async fn resume(&self, step: Option<Step>) -> Result<()> {
         let isolate = &self.thread.program.isolate;
-        let outcome = isolate.resume(step).await;
+        let outcome = tokio::select! {
+            biased;
+            // DWDS finishes a reload before it answers, and cannot while the app is paused again.
+            () = self.thread.resumed.notified(), if isolate.vm.is_web() => Ok(()),
+            outcome = isolate.resume(step) => outcome,
+        };
         self.finish_exit();
         match outcome {
             Err(error) if error.has_code(vm::Error::MUST_BE_PAUSED) || error.is_gone() => Ok(()),

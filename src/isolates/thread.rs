@@ -57,6 +57,8 @@ pub struct Thread {
     pub(super) is_ready: Cell<bool>,
     /// An event has told of a reload, whose pause may be still to come.
     pub(super) has_heard_of_reload: Cell<bool>,
+    /// Rings at each `Resume` event.
+    pub(super) resumed: tokio::sync::Notify,
     pub(super) detach: Latch,
     pub(super) inbox: mpsc::UnboundedSender<Command>,
 }
