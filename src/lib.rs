@@ -7,6 +7,7 @@ mod cli;
 mod config;
 mod console;
 mod dap;
+mod doctor;
 mod error;
 mod eval;
 mod history;
@@ -21,6 +22,7 @@ mod output;
 mod panics;
 #[cfg(any(test, fuzzing))]
 pub mod properties;
+mod sdk;
 mod session;
 mod sources;
 mod stack;

@@ -5,7 +5,7 @@ use futures_util::future::LocalBoxFuture;
 use super::suggestion::nearest;
 use super::table::Table;
 use super::{
-    Answer, Call, control, flutter, http, io, performance, profile, results, state, steps, vm,
+    Answer, Call, control, flutter, http, io, performance, profile, results, sdk, state, steps, vm,
     watch, widgets,
 };
 use crate::error::{Result, bail};
@@ -52,6 +52,7 @@ const COMMANDS: &[Command] = commands! {
     "history" "NAME" "List a variable's values at the earlier stops" NONE, Nothing => steps::history,
     "vars" "[clear [NAME]]" "List the console's variables, or clear them" [&["clear"], &[]], Isolates => state::vars,
     "async" "" "List the ports, timers and microtasks that an isolate waits for" NONE, NativeVm => state::waits,
+        "sdk" "" "List the features that lean on the SDK's insides, and whether each works" NONE, NativeVm => sdk::sdk,
     "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF], Nothing => control::set,
     "stdin" "TEXT" "Send a line to the program" NONE, Nothing => control::stdin,
     "eof" "" "Close the program's stdin" NONE, Nothing => control::eof,

@@ -10,6 +10,7 @@ mod io_scope;
 mod performance;
 mod profile;
 mod results;
+mod sdk;
 mod state;
 mod steps;
 mod suggestion;

@@ -6,55 +6,11 @@ use std::time::{Duration, Instant};
 use super::evaluate::Scope;
 use super::lasting::remember_result;
 use crate::error::{Error, Result, bail, error};
+use crate::sdk::templates::{DRIVER, PUBLIC_DRIVER};
 use crate::syntax::lexical::{bare_expression, string_literal};
 use crate::syntax::{Input, Snippet};
 use crate::values::node::Node;
 use crate::vm::{self, Target};
-
-/// Runs an async function with a microtask queue of its own, so that the program's stays as it is.
-/// Its zone keeps its microtasks from a widget test's fake clock, which stands still at a stop.
-/// The outcome goes in the list that it gives, or to `tell` if someone has filled that by then.
-const DRIVER: &str = "(Future Function() body, dynamic tell) {
-  final outcome = <Object?>[];
-  void settle(List<Object?> parts) => outcome.isEmpty ? outcome.addAll(parts) : tell(parts);
-  final next = _nextCallback, last = _lastCallback, priority = _lastPriorityCallback;
-  final wasInLoop = _isInCallbackLoop;
-  _nextCallback = _lastCallback = _lastPriorityCallback = null;
-  _isInCallbackLoop = true;
-  var isDriving = true;
-  final zone = Zone.current.fork(specification: ZoneSpecification(
-    scheduleMicrotask: (_, parent, zone, task) =>
-        isDriving ? Zone.root.scheduleMicrotask(() => zone.runGuarded(task)) : parent.scheduleMicrotask(zone, task)));
-  try {
-    zone.run(() => body().then((dynamic result) => settle([result.length == 1 ? 'gave' : 'threw', result[0]])));
-    _microtaskLoop();
-  } finally {
-    isDriving = false;
-    _nextCallback = next;
-    _lastCallback = last;
-    _lastPriorityCallback = priority;
-    _isInCallbackLoop = wasInLoop;
-  }
-  return outcome;
-}";
-
-/// As `DRIVER`, by public names alone. It cannot wake a future that the program has made, since
-/// that one schedules its listeners in its own zone.
-const PUBLIC_DRIVER: &str = "(Future Function() body, dynamic tell) {
-  final outcome = <Object?>[];
-  void settle(List<Object?> parts) => outcome.isEmpty ? outcome.addAll(parts) : tell(parts);
-  List<void Function()>? tasks = [];
-  final zone = Zone.current.fork(specification: ZoneSpecification(
-    scheduleMicrotask: (_, parent, zone, task) =>
-        tasks != null ? tasks!.add(() => zone.runGuarded(task)) : parent.scheduleMicrotask(zone, task)));
-  try {
-    zone.run(() => body().then((dynamic result) => settle([result.length == 1 ? 'gave' : 'threw', result[0]])));
-    for (var at = 0; at < tasks.length; at++) tasks[at]();
-  } finally {
-    tasks = null;
-  }
-  return outcome;
-}";
 
 /// It imports dart:async, where on the web nothing compiles.
 const WITH_ASYNC: &str = "package:flutter/src/foundation/binding.dart";
@@ -146,17 +102,19 @@ async fn run_statements(
 
 async fn driver(scope: &Scope) -> Result<Rc<Node>> {
     let (program, catalog) = (&scope.stop.program, scope.stop.program.catalog().await?);
-    let (library, code) = match program.isolate.vm.is_web() {
-        true => (catalog.library(WITH_ASYNC).or(catalog.root.as_ref()), PUBLIC_DRIVER),
-        false => (catalog.library("dart:async"), DRIVER),
+    let library = if program.isolate.vm.is_web() {
+        catalog.library(WITH_ASYNC).or(catalog.root.as_ref())
+    } else {
+        match program.compile_template(&DRIVER).await? {
+            Ok(driver) => return Ok(Node::kept(&scope.stop, driver, None)),
+            Err(lack) => tracing::debug!("`await` goes by public names, since {lack}"),
+        }
+        catalog.library("dart:async")
     };
     let library =
         library.ok_or_else(|| error!("`await` needs dart:async, which this program lacks."))?;
-    Ok(Node::kept(
-        &scope.stop,
-        program.isolate.evaluate(Target::Object(&library.id), code, &[]).await?,
-        None,
-    ))
+    let driver = program.isolate.evaluate(Target::Object(&library.id), PUBLIC_DRIVER, &[]).await?;
+    Ok(Node::kept(&scope.stop, driver, None))
 }
 
 /// Prints an outcome that comes late.

@@ -10,11 +10,12 @@ use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 
 use super::http::Exchange;
-use crate::error::{Result, bail, error};
+use crate::error::{Error, Result, error};
 use crate::isolates::Thread;
+use crate::sdk::{Template, templates};
 use crate::values::quoted;
 use crate::vm::rpc::dart_io;
-use crate::vm::{self, Target, parse_json};
+use crate::vm::{self, parse_json};
 
 /// An event loop that takes longer than this is taken to be busy.
 const EVENT_LOOP_PATIENCE: Duration = Duration::from_millis(500);
@@ -47,10 +48,9 @@ impl<'a> Source<'a> {
     }
 
     pub async fn switch(&self, recorder: Recorder, on: bool) -> Result<()> {
-        let statement = match (recorder, on) {
-            (Recorder::Http, _) => format!("HttpClient.enableTimelineLogging = {on}"),
-            (Recorder::Sockets, true) => "_SocketProfile.start()".to_owned(),
-            (Recorder::Sockets, false) => "_SocketProfile.pause()".to_owned(),
+        let template = match recorder {
+            Recorder::Http => &templates::RECORD_HTTP,
+            Recorder::Sockets => &templates::RECORD_SOCKETS,
         };
         let isolate = self.isolate();
         let public = async {
@@ -72,13 +72,13 @@ impl<'a> Source<'a> {
             };
             old.await
         };
-        self.ask::<Json>(public, "dart:io", &effect(&statement)).await.map(drop)
+        self.ask::<Json>(public, template, &on.to_string()).await.map(drop)
     }
 
     pub async fn clear(&self, recorder: Recorder) -> Result<()> {
-        let (library, statement) = match recorder {
-            Recorder::Http => ("dart:_http", "HttpProfiler.clear()"),
-            Recorder::Sockets => ("dart:io", "_SocketProfile.clear()"),
+        let template = match recorder {
+            Recorder::Http => &templates::CLEAR_HTTP,
+            Recorder::Sockets => &templates::CLEAR_SOCKETS,
         };
         let public = async {
             match recorder {
@@ -86,7 +86,7 @@ impl<'a> Source<'a> {
                 Recorder::Sockets => self.isolate().call(dart_io::ClearSocketProfile {}).await,
             }
         };
-        self.ask::<Json>(public, library, &effect(statement)).await.map(drop)
+        self.ask::<Json>(public, template, "").await.map(drop)
     }
 
     /// The requests that changed at or after `since`, and the value to pass next time.
@@ -97,23 +97,15 @@ impl<'a> Source<'a> {
             timestamp: i64,
             requests: Vec<Exchange>,
         }
-        let private = format!(
-            "json.encode({{'timestamp': HttpProfiler._profile.values.fold<int>({since}, (t, e) => e.lastUpdateTime > t ? e.lastUpdateTime : t), \
-             'requests': [for (final e in HttpProfiler._profile.values) if (e.lastUpdateTime >= {since}) \
-             {{...e.toJson(ref: true), 'responseSize': e.responseBody.length}}]}})"
-        );
+        let arguments = since.to_string();
         let public =
             async { self.isolate().call(dart_io::GetHttpProfile { updated_since: since }).await };
-        let mut profile: Profile = self.ask(public, "dart:_http", &private).await?;
-        // Clients such as cronet_http record through package:http_profile, into another list. The
-        // public answer has a `type`, and has those already.
+        let mut profile: Profile = self.ask(public, &templates::HTTP_REQUESTS, &arguments).await?;
+        // The public answer has a `type`, and has these already.
         if profile.r#type.is_none() && self.isolate().vm.has(vm::Feature::PackageHttpProfile) {
-            let private = format!(
-                "json.encode([for (final e in getHttpClientProfilingData()) \
-                 if ((e['_lastUpdateTime'] as int) >= {since}) \
-                 _createHttpProfileRequestFromProfileMap(e, ref: true)])"
-            );
-            profile.requests.extend(self.evaluate::<Vec<Exchange>>("dart:io", &private).await?);
+            let more =
+                self.evaluate::<Vec<Exchange>>(&templates::PACKAGE_HTTP_REQUESTS, &arguments);
+            profile.requests.extend(more.await?);
         }
         Ok((profile.requests, profile.timestamp))
     }
@@ -121,17 +113,12 @@ impl<'a> Source<'a> {
     pub async fn request_with_bodies(&self, id: &Json) -> Result<Exchange> {
         let text = id.as_str().map_or_else(|| id.to_string(), str::to_owned);
         let literal = quoted(&text.encode_utf16().collect::<Vec<_>>());
-        let (library, private) = match text.starts_with("from_package/") {
-            true => ("dart:io", format!("_getHttpProfileRequest({{'id': {literal}}})")),
-            false => (
-                "dart:_http",
-                format!(
-                    "json.encode(HttpProfiler._profile.values.firstWhere((e) => e.id.toString() == {literal}).toJson(ref: false))"
-                ),
-            ),
+        let template = match text.starts_with("from_package/") {
+            true => &templates::PACKAGE_HTTP_REQUEST,
+            false => &templates::HTTP_REQUEST,
         };
         let public = async { self.isolate().call(dart_io::GetHttpProfileRequest { id }).await };
-        self.ask(public, library, &private).await
+        self.ask(public, template, &literal).await
     }
 
     pub async fn sockets<T: DeserializeOwned>(&self) -> Result<Vec<T>> {
@@ -140,13 +127,13 @@ impl<'a> Source<'a> {
             sockets: Vec<T>,
         }
         let public = async { self.isolate().call(dart_io::GetSocketProfile {}).await };
-        Ok(self.ask::<Profile<T>>(public, "dart:io", "_SocketProfile.toJson()").await?.sockets)
+        Ok(self.ask::<Profile<T>>(public, &templates::SOCKETS, "").await?.sockets)
     }
 
     pub async fn resources<T: DeserializeOwned>(&self, resource: Resource) -> Result<Vec<T>> {
-        let (key, table) = match resource {
-            Resource::Files => ("files", "_FileResourceInfo.openFiles"),
-            Resource::Processes => ("processes", "_SpawnedProcessResourceInfo.startedProcesses"),
+        let (key, template) = match resource {
+            Resource::Files => ("files", &templates::FILES),
+            Resource::Processes => ("processes", &templates::PROCESSES),
         };
         let isolate = self.isolate();
         let public = async {
@@ -166,24 +153,18 @@ impl<'a> Source<'a> {
             });
             try_join_all(details).await.map(Json::Array)
         };
-        self.ask(
-            public,
-            "dart:io",
-            &format!("json.encode([for (final e in {table}.values) e.fullValueMap])"),
-        )
-        .await
+        self.ask(public, template, "").await
     }
 
     fn isolate(&self) -> &vm::Isolate {
         &self.thread.program.isolate
     }
 
-    /// `private` must evaluate to a string of JSON.
     async fn ask<T: DeserializeOwned>(
         &self,
         public: impl Future<Output = vm::Result<Json>>,
-        library: &str,
-        private: &str,
+        template: &Template,
+        arguments: &str,
     ) -> Result<T> {
         if !self.is_paused {
             match tokio::time::timeout(EVENT_LOOP_PATIENCE, public).await {
@@ -194,33 +175,28 @@ impl<'a> Source<'a> {
                 }
             }
         }
-        self.evaluate(library, private).await
+        self.evaluate(template, arguments).await
     }
 
-    async fn evaluate<T: DeserializeOwned>(&self, library: &str, private: &str) -> Result<T> {
-        let (program, unreadable) = (
-            &self.thread.program,
-            "This VM's dart:io records cannot be read while the isolate is stopped or busy",
-        );
-        let catalog = program.catalog().await?;
-        let Some(library) = catalog.library(library) else {
-            bail!("This VM cannot do that: it has no {library}.")
-        };
-        let evaluate = || program.isolate.evaluate(Target::Object(&library.id), private, &[]);
-        let outcome = match evaluate().await {
-            // Up to Dart 3.4, the first evaluation in dart:_http fails, whatever it is.
-            Err(vm::Error::Compile(_)) => evaluate().await,
-            outcome => outcome,
-        };
-        let text = outcome.map_err(|cause| match cause {
-            vm::Error::Busy(limit) => error!("An isolate gave no answer in {limit:?}."),
-            _ => error!("{unreadable}: {}", cause.to_string().lines().next().unwrap_or_default()),
-        })?;
+    async fn evaluate<T: DeserializeOwned>(
+        &self,
+        template: &Template,
+        arguments: &str,
+    ) -> Result<T> {
+        let program = &self.thread.program;
+        let unreadable =
+            "This VM's dart:io records cannot be read while the isolate is stopped or busy";
+        let text =
+            program.run_template(template, arguments, &[]).await.map_err(|cause| match cause {
+                Error::Vm(vm::Error::Busy(limit)) => {
+                    error!("An isolate gave no answer in {limit:?}.")
+                }
+                Error::Vm(_) => {
+                    error!("{unreadable}: {}", cause.to_string().lines().next().unwrap_or_default())
+                }
+                lack => lack,
+            })?;
         let json = program.isolate.whole_text(&text).await?.to_string();
         parse_json(json.as_bytes()).map_err(|cause| error!("{unreadable}: {cause}."))
     }
-}
-
-fn effect(statement: &str) -> String {
-    format!("() {{ {statement}; return 'null'; }}()")
 }

@@ -5,10 +5,11 @@ use std::collections::VecDeque;
 use serde::Deserialize;
 
 use crate::error::Result;
+use crate::sdk::templates::{MICROTASKS, TIMERS};
 use crate::sources::{Origin, Program};
-use crate::vm::{Field, FunctionRef, Kind, Target, Value, rpc};
+use crate::vm::{FunctionRef, Kind, Value, rpc};
 
-const MOST: usize = 200;
+const MOST: u64 = 200;
 
 pub struct Wait {
     pub sort: &'static str,
@@ -61,35 +62,15 @@ fn frame_of(line: &str) -> Option<(&str, &str, u32)> {
 
 /// The soonest first.
 pub async fn timers(program: &Program) -> Result<Vec<Wait>> {
-    let (isolate, catalog) = (&program.isolate, program.catalog().await?);
-    let Some(library) = catalog.library("dart:isolate") else { return Ok(Vec::new()) };
-    // The heap holds those of the group's other isolates too, so this walks the isolate's own queues.
-    let listing = "() { final all = <Object?>[VMLibraryHooks.timerMillisecondClock()]; \
-        for (var it = _Timer._firstZeroTimer; it != null; it = it._indexOrNext as _Timer?) all.add(it); \
-        return all..addAll(_Timer._heap._list.take(_Timer._heap._used)); }()";
-    let list = isolate.evaluate(Target::Object(&library.id), listing, &[]).await?;
-    let elements = isolate.instance(&list, 0..MOST as u64).await?.elements;
-    let Some((now, timers)) = elements.split_first() else { return Ok(Vec::new()) };
+    let list = program.run_template(&TIMERS, "", &[]).await?;
+    let elements = program.isolate.instance(&list, 0..3 * MOST).await?.elements;
+    let duration = |milliseconds: i64| super::units::duration(milliseconds.saturating_mul(1000));
     let mut all = Vec::new();
-    for timer in
-        futures_util::future::try_join_all(timers.iter().map(|it| isolate.instance(it, 0..1)))
-            .await?
-    {
-        let number = |name| timer.field(name).and_then(Value::as_int).unwrap_or_default();
-        let Some(callback) = timer.field("_callback").filter(|it| !it.is_null()) else { continue };
-        let left = number("_wakeupTime").saturating_sub(now.as_int().unwrap_or_default());
-        let due = if left > 0 {
-            format!("in {}", super::units::duration(left.saturating_mul(1000)))
-        } else {
-            "due".to_owned()
-        };
-        let period = match timer.field("_repeating").is_some_and(|it| it.text() == "true") {
-            true => format!(
-                ", every {}",
-                super::units::duration(number("_milliSeconds").saturating_mul(1000))
-            ),
-            false => String::new(),
-        };
+    for [callback, left, period] in elements.as_chunks().0 {
+        let left = left.as_int().unwrap_or_default();
+        let due = if left > 0 { format!("in {}", duration(left)) } else { "due".to_owned() };
+        let period =
+            period.as_int().map(|it| format!(", every {}", duration(it))).unwrap_or_default();
         let (name, place) = describe(program, callback).await;
         all.push((left, Wait { sort: "Timer", what: format!("{name}, {due}{period}"), place }));
     }
@@ -99,20 +80,10 @@ pub async fn timers(program: &Program) -> Result<Vec<Wait>> {
 
 /// In the order in which they will run.
 pub async fn microtasks(program: &Program) -> Result<Vec<Wait>> {
-    let (isolate, catalog, mut all) = (&program.isolate, program.catalog().await?, Vec::new());
-    let Some(library) = catalog.library("dart:async") else { return Ok(all) };
-    let library = program.library(&library.id).await?;
-    let Some(first) = library.variables.iter().find(|it| it.name == "_nextCallback") else {
-        return Ok(all);
-    };
-    let mut next = isolate.object::<Field>(&first.id).await?.static_value.map(|it| *it);
-    while let Some(entry) = next.filter(|it| it.is_instance() && !it.is_null() && all.len() < MOST)
-    {
-        let entry = isolate.instance(&entry, 0..1).await?;
-        let (what, place) =
-            describe(program, &entry.field("callback").cloned().unwrap_or_default()).await;
+    let (list, mut all) = (program.run_template(&MICROTASKS, "", &[]).await?, Vec::new());
+    for callback in program.isolate.instance(&list, 0..MOST).await?.elements {
+        let (what, place) = describe(program, &callback).await;
         all.push(Wait { sort: "Microtask", what, place });
-        next = entry.field("next").cloned();
     }
     Ok(all)
 }

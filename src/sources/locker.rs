@@ -9,7 +9,9 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::Program;
+use super::templates::refusal;
 use crate::error::{Result, error};
+use crate::sdk::templates::ROOT_MAP;
 use crate::syntax::lexical::string_literal;
 use crate::vm::{self, Feature, KeptId, Target, Value, rpc};
 
@@ -145,20 +147,9 @@ impl Program {
     }
 
     async fn in_root_map(&self, access: &str) -> Result<Value> {
-        let catalog = self.catalog().await?;
-        let library = catalog
-            .library("dart:async")
-            .ok_or_else(|| error!("The program has no dart:async."))?;
-        match self
-            .isolate
-            .evaluate(Target::Object(&library.id), &format!("_RootZone._rootMap{access}"), &[])
-            .await
-        {
-            Err(vm::Error::Compile(cause)) => Err(error!(
-                "That leans on private names in dart:async, which this SDK lacks: {}",
-                cause.lines().next().unwrap_or_default()
-            )),
-            outcome => Ok(outcome?),
-        }
+        let expression = format!("{}{access}", ROOT_MAP.call(""));
+        self.evaluate_beside(&ROOT_MAP, &expression, &[])
+            .await?
+            .map_err(|lack| refusal(&ROOT_MAP, &lack))
     }
 }

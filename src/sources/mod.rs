@@ -14,6 +14,7 @@ pub mod pubspec;
 mod search;
 mod site;
 mod survey;
+mod templates;
 mod text;
 mod web;
 

@@ -15,6 +15,7 @@ use super::literal::Format;
 use super::node::{AccessPath, Node, Route, Slot};
 use super::preview::{Previewer, at_depth};
 use crate::error::{Result, error};
+use crate::sdk::templates::{READ_FILE, READ_NATIVE};
 use crate::stack::Stop;
 use crate::syntax::Binding;
 use crate::syntax::lexical::type_arguments;
@@ -227,18 +228,12 @@ impl Native {
 
     async fn bytes(&self, offset: u64, count: u64) -> Result<Vec<u8>> {
         let (program, start) = (&self.node.stop.program, self.offset.wrapping_add(offset) as i64);
-        let library = program
-            .catalog()
-            .await?
-            .library("dart:ffi")
-            .cloned()
-            .ok_or_else(|| error!("The program has no dart:ffi."))?;
-        let copy = format!(
-            "Uint8List.fromList([for (var at = 0; at < {count}; at++) _loadUint8(base, {start} + at)])"
-        );
         let list = program
-            .isolate
-            .evaluate(Target::Object(&library.id), &copy, &[("base", &self.base.live_id().await?)])
+            .run_template(
+                &READ_NATIVE,
+                &format!("base, {start}, {count}"),
+                &[("base", &self.base.live_id().await?)],
+            )
             .await?;
         let bytes = program.isolate.instance(&list, 0..count).await?.bytes.unwrap_or_default();
         BASE64_STANDARD
@@ -329,11 +324,9 @@ impl Native {
 /// Linux and Android have them. While the program runs, they may be out of date at any moment.
 async fn memory_maps(stop: &Stop) -> Option<Rc<String>> {
     let read = async || {
-        let (isolate, catalog) = (&stop.program.isolate, stop.program.catalog().await.ok()?);
-        let library = Target::Object(&catalog.library("dart:io")?.id);
-        let expression = format!("latin1.decode(_File('{MAPS}').readAsBytesSync())");
-        let text = isolate.evaluate(library, &expression, &[]).await.ok()?;
-        Some(isolate.whole_text(&text).await.ok()?.to_string())
+        let text = stop.program.run_template(&READ_FILE, &format!("'{MAPS}'"), &[]).await;
+        let text = text.inspect_err(|cause| tracing::debug!("no memory maps: {cause}")).ok()?;
+        Some(stop.program.isolate.whole_text(&text).await.ok()?.to_string())
     };
     if !stop.is_paused() {
         return None;

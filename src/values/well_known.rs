@@ -4,6 +4,7 @@ use super::literal::Format;
 use super::node::{Node, type_name};
 use super::preview::{Previewer, at_depth, brief};
 use crate::error::Result;
+use crate::sdk::has_expected_fields;
 use crate::vm::{Instance, Value};
 
 /// Classes whose fields are only machinery: each with its public name, and the getters that tell.
@@ -46,8 +47,8 @@ impl Previewer<'_> {
         let inner = async |field: &str, depth| self.named_field(instance, field, depth).await;
         let int = |field| instance.field(field).and_then(Value::as_int).unwrap_or_default();
         Ok(match name {
-            // The web's timers and stopwatches have other fields.
-            "Timer" | "Stopwatch" if self.node.stop.program.isolate.vm.is_web() => None,
+            _ if !has_expected_fields(name, |field| instance.field(field).is_some()) => None,
+
             "Future" => {
                 const HAS_VALUE: i64 = 8;
                 const HAS_ERROR: i64 = 16;

@@ -8,13 +8,7 @@ use std::rc::{Rc, Weak};
 
 use super::rpc::{Evaluate, Invoke};
 use super::{Isolate, KeptId, Reply, Result, Value};
-
-const MAKE: &str = "() { \
-    final held = <Object?>[]; \
-    final dynamic port = RawReceivePort((_) => held, 'dart-dap'); \
-    try { port._setActive(false); } catch (_) { port.close(); rethrow; } \
-    return held..add(port); \
-}()";
+use crate::sdk::templates::ANCHOR;
 
 pub struct Anchor {
     list: Rc<KeptId>,
@@ -24,12 +18,12 @@ pub struct Anchor {
 impl Anchor {
     pub async fn make(isolate: &Isolate) -> Result<Option<Anchor>> {
         let libraries = isolate.info().await?.libraries;
-        let Some(library) = libraries.iter().find(|library| library.uri == "dart:isolate") else {
+        let Some(library) = libraries.iter().find(|library| library.uri == ANCHOR.library) else {
             return Ok(None);
         };
         let make = Evaluate {
             target_id: &library.id,
-            expression: MAKE,
+            expression: &ANCHOR.call(""),
             scope: None,
             disable_breakpoints: true,
         };
