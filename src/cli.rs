@@ -11,7 +11,7 @@ use crate::config::Flags;
 use crate::insight::units::bytes;
 use crate::launch::compiler::cache::{Cache, MOST_BYTES, MOST_ENTRIES};
 use crate::syntax::Source;
-use crate::{complain, logging, panics, session, trace};
+use crate::{complain, doctor, logging, panics, session, trace};
 
 /// A Debug Adapter Protocol server for Dart.
 ///
@@ -39,6 +39,9 @@ struct Cli {
 enum Command {
     /// Run a program without an editor, and print the stack and locals at each stop
     Trace(trace::Options),
+
+    /// Debug a small built-in program on your SDK, and tell which features work
+    Doctor(doctor::Options),
 
     /// Show the cache of compiled programs, or clear it
     Cache { action: Option<CacheAction> },
@@ -68,6 +71,7 @@ pub fn main() -> ExitCode {
         Some(Command::Trace(options)) => {
             trace::run(&options, cli.log_file.as_deref(), cli.log_level)
         }
+        Some(Command::Doctor(options)) => doctor::run(&options),
         Some(Command::DebugAdapter(flags)) => serve(&cli, flags),
         Some(Command::Cache { action }) => {
             report_cache(action).map_err(|cause| format!("cannot use the cache: {cause}"))

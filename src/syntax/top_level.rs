@@ -8,6 +8,7 @@ pub struct TopLevel<'a> {
     pub names: Vec<&'a [u8]>,
     /// The URIs of its exports and parts.
     pub included: Vec<String>,
+    pub parts: Vec<String>,
     pub imported: Vec<String>,
     pub has_extension_types: bool,
 }
@@ -17,6 +18,15 @@ const DECLARING: [&[u8]; 8] =
 const BEFORE_A_USE: [&[u8]; 7] = [b"extends", b"with", b"implements", b".", b"=", b">", b"@"];
 
 impl TopLevel<'_> {
+    /// Whether the text has a `part of` directive, and nothing else but comments.
+    pub fn is_bare_part(text: &[u8]) -> bool {
+        let mut tokens = Tokens { text: text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(text), at: 0 };
+        let mut tokens = std::iter::from_fn(|| tokens.next());
+        tokens.next() == Some(b"part")
+            && tokens.any(|token| token == b";")
+            && tokens.next().is_none()
+    }
+
     pub fn scan(text: &[u8]) -> TopLevel<'_> {
         let (mut found, mut tokens) = (TopLevel::default(), Tokens { text, at: 0 });
         let (mut depth, mut directive) = (0_usize, None);
@@ -35,14 +45,13 @@ impl TopLevel<'_> {
                     b"import" | b"export" | b"part" => directive = Some(token),
                     b";" | b"of" => directive = None,
                     [b'\'' | b'"', ..] if directive.is_some() => {
-                        let uris = if directive == Some(b"import") {
-                            &mut found.imported
-                        } else {
-                            &mut found.included
-                        };
-                        uris.push(
-                            String::from_utf8_lossy(token).trim_matches(['\'', '"']).to_owned(),
-                        );
+                        let uri =
+                            String::from_utf8_lossy(token).trim_matches(['\'', '"']).to_owned();
+                        found.parts.extend((directive == Some(b"part")).then(|| uri.clone()));
+                        match directive == Some(b"import") {
+                            true => found.imported.push(uri),
+                            false => found.included.push(uri),
+                        }
                     }
                     _ => {}
                 }
@@ -183,6 +192,7 @@ mod tests {
         names.retain(|name| name.len() == 1 || *name == "no");
         assert_eq!(names, ["A", "b", "c", "d", "e", "f", "g", "H", "I"]);
         assert_eq!(found.included, ["a.dart", "b.dart", "c.dart"]);
+        assert_eq!(found.parts, ["c.dart"]);
         assert!(found.has_extension_types);
     }
 }

@@ -30,12 +30,19 @@ struct Requests {
 
 impl Client {
     pub fn start(log_file: Option<&Path>, log_level: Option<LevelFilter>) -> Result<Client> {
-        let failed = |cause: io::Error| format!("cannot start the adapter: {cause}");
-        let mut command = Command::new(std::env::current_exe().map_err(failed)?);
+        let mut command = Client::command()?;
         if let Some(file) = log_file {
             command.arg("--log-file").arg(file);
         }
         command.args(log_level.map(|level| format!("--log-level={level}")));
+        Client::spawn(&mut command)
+    }
+
+    pub fn command() -> Result<Command> {
+        std::env::current_exe().map(Command::new).map_err(failed)
+    }
+
+    pub fn spawn(command: &mut Command) -> Result<Client> {
         let mut adapter =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().map_err(failed)?;
         let replies = BufReader::new(adapter.stdout.take().ok_or("the adapter has no stdout")?);
@@ -53,6 +60,15 @@ impl Client {
                 (false, _) => self.events.push_back(message),
             }
         }
+    }
+
+    /// Then the adapter's input ends, and with it the program and any wait.
+    pub fn give_up_after(&self, limit: Duration) {
+        let requests = self.requests.clone();
+        std::thread::spawn(move || {
+            std::thread::sleep(limit);
+            requests.lock().ok()?.pipe.take()
+        });
     }
 
     pub fn event(&mut self) -> Result<Json> {
@@ -96,6 +112,10 @@ impl Client {
             }
         }
     }
+}
+
+fn failed(cause: io::Error) -> String {
+    format!("cannot start the adapter: {cause}")
 }
 
 /// Gives the request's number.

@@ -1,6 +1,6 @@
 //! `dart-dap trace`: a small DAP client for the adapter itself.
 
-mod client;
+pub mod client;
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -206,7 +206,7 @@ fn print(output: &str) -> Result<()> {
         .map_err(|cause| format!("cannot print: {cause}"))
 }
 
-fn text(value: &Json) -> &str {
+pub fn text(value: &Json) -> &str {
     value.as_str().unwrap_or_default()
 }
 

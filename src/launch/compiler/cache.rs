@@ -46,7 +46,7 @@ impl Cache {
     }
 
     /// A kernel holds sources and defines, and is run, so the folder has to be this user's alone.
-    pub(super) fn open() -> io::Result<Cache> {
+    pub fn open() -> io::Result<Cache> {
         let cache = Cache::find()?;
         os::make_private_folder(&cache.folder)?;
         Ok(cache)

@@ -17,11 +17,12 @@ use super::warm::Warm;
 use crate::error::{Error, Result, error};
 use crate::launch::control::{Control, rejected, reload_in_vm};
 use crate::os::Os;
+use crate::sdk::templates::SET_SCRIPT;
 use crate::sources::{CodeCache, Program, paths};
 use crate::syntax::lexical::string_literal;
 use crate::vm::{self, Target, Vm, rpc};
 
-const BUILTIN: &str = "dart:_builtin";
+const BUILTIN: &str = SET_SCRIPT.library;
 
 pub struct ByCompiler {
     compiler: Rc<Compiler>,
@@ -53,12 +54,8 @@ impl ByCompiler {
         self.own_group.get_or_init(|| group.clone()).ptr_eq(&group)
     }
 
-    /// The VM takes the kernel file for the script, and would look for packages beside it.
     fn disguise(&self) -> String {
-        let uri = string_literal(&self.recipe.entry);
-        format!(
-            "() {{ final script = _rootScript = Uri.parse({uri}); VMLibraryHooks.platformScript = () => script; }}()"
-        )
+        SET_SCRIPT.call(&string_literal(&self.recipe.entry))
     }
 
     async fn compiled_disguise(&self) -> Option<String> {
@@ -179,9 +176,11 @@ impl Control for ByCompiler {
         scope: Json,
     ) -> LocalBoxFuture<'a, vm::Result<Json>> {
         Box::pin(async move {
-            let is_other = scope["isolateId"]
-                .as_str()
-                .is_some_and(|id| self.other_isolates.borrow().contains(id));
+            // From Dart 3.14 on, the scope of an isolate that has ended arrives as one of nulls.
+            let is_other = !scope["libraryUri"].is_string()
+                || scope["isolateId"]
+                    .as_str()
+                    .is_some_and(|id| self.other_isolates.borrow().contains(id));
             match if is_other { None } else { self.expression(&scope).await } {
                 Some(Ok(kernel)) => Ok(json!({ "type": "Success", "kernelBytes": kernel })),
                 Some(Err(details)) => {

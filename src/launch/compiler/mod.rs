@@ -6,22 +6,26 @@
 pub mod cache;
 mod control;
 mod inputs;
+mod parts;
 mod recipe;
 mod server;
+pub mod verdict;
 mod warm;
 
 use std::cell::Cell;
 use std::path::PathBuf;
+use std::process::Stdio;
 use std::rc::Rc;
 use std::time::Duration;
 
+use recipe::{Obstacle, Recipe};
 use tokio::sync::Mutex;
 
 use super::command::Invocation;
 use super::context::Context;
+use crate::os;
 use crate::output::Channel;
 use control::ByCompiler;
-use recipe::Recipe;
 use server::Fault;
 use warm::Warm;
 
@@ -35,6 +39,9 @@ pub struct Compiler {
     warm: Mutex<Option<Warm>>,
     /// It did not get through a first compile, and would cost that time again.
     is_unusable: Cell<bool>,
+    has_explained: Cell<bool>,
+    /// The `dart` whose self-check is to run once the session is over, so that it delays nothing.
+    unchecked: Cell<Option<PathBuf>>,
 }
 
 impl Compiler {
@@ -45,7 +52,7 @@ impl Compiler {
         invocation: &Invocation,
     ) -> Option<PathBuf> {
         let recipe = Recipe::of(&context.config, invocation)
-            .inspect_err(|why| tracing::debug!("the VM compiles for itself: {why}"))
+            .map_err(|obstacle| self.explain(context, obstacle))
             .ok()
             .filter(|_| !self.is_unusable.get())?;
         let limit = context.config.vm_start_timeout(Some(LONGEST_COMPILE));
@@ -60,6 +67,16 @@ impl Compiler {
             }
         };
         match outcome {
+            Ok(report) if report.errors == 0 && self.may_reload_itself().await => {
+                self.explain(
+                    context,
+                    Obstacle::Notable(
+                        "the program may reload itself, which needs the VM's own compiler"
+                            .to_owned(),
+                    ),
+                );
+                None
+            }
             Ok(report) if report.errors == 0 => {
                 context.output.writer(Channel::Stderr).print(&report.diagnostics);
                 context.control.replace(ByCompiler::new(self.clone(), recipe.clone(), limit));
@@ -69,10 +86,36 @@ impl Compiler {
             Ok(_) => None,
             Err(Fault(why)) => {
                 tracing::warn!("the VM compiles for itself, since the incremental compiler {why}");
+                self.explain(
+                    context,
+                    Obstacle::Notable(format!("it {}", why.lines().next().unwrap_or_default())),
+                );
                 self.is_unusable.set(true);
                 None
             }
         }
+    }
+
+    fn explain(&self, context: &Context, obstacle: Obstacle) {
+        let why = match obstacle {
+            Obstacle::Plain(why) => return tracing::debug!("the VM compiles for itself: {why}"),
+            Obstacle::Notable(why) => why,
+            Obstacle::Unchecked(dart) => {
+                self.unchecked.set(Some(dart));
+                "this SDK is new to dart-dap. It is checked when this session ends".to_owned()
+            }
+        };
+        if !self.has_explained.replace(true) {
+            context.editor.say(format!(
+                "Starting without the faster incremental compiler, since {}.",
+                why.trim_end_matches('.')
+            ));
+        }
+    }
+
+    /// A VM that runs a kernel file has no compiler, and hangs when it is asked to reload from source.
+    async fn may_reload_itself(&self) -> bool {
+        self.warm.lock().await.as_ref().is_some_and(|warm| warm.may_reload_itself)
     }
 
     async fn whole(
@@ -99,6 +142,17 @@ impl Compiler {
 
     /// Ends the compiler, once its output is in the cache.
     pub async fn close(&self) {
+        if let Some(dart) = self.unchecked.take() {
+            let arguments = [
+                "doctor".as_ref(),
+                "--only-compiler".as_ref(),
+                "--dart".as_ref(),
+                dart.as_os_str(),
+            ];
+            if let Err(cause) = os::run_self_detached(&arguments, Stdio::null()) {
+                tracing::warn!("the compiler's self-check cannot start: {cause}");
+            }
+        }
         if let Some(mut warm) = self.warm.try_lock().ok().and_then(|mut slot| slot.take()) {
             warm.stored().await;
         }

@@ -5,14 +5,22 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::Xxh3;
 
+use super::verdict;
+use super::verdict::Verdict;
 use crate::config::Config;
 use crate::launch::command::Invocation;
 use crate::launch::sdk;
 use crate::os::{self, Os};
 use crate::sources::paths;
 
-/// Those of Dart 3.11 and 3.12. The route leans on private names, so it waits for each to be tried.
-const KERNEL_FORMATS: std::ops::RangeInclusive<u32> = 127..=130;
+/// Why the VM has to compile for itself.
+pub enum Obstacle {
+    /// The user has chosen it, or can do nothing about it.
+    Plain(&'static str),
+    Notable(String),
+    /// The self-check has yet to run on the SDK of this `dart`.
+    Unchecked(PathBuf),
+}
 
 /// The VM answers these to its own compiler, and the incremental one has not heard of them.
 const DEFINED_BY_VM: [&str; 5] = [
@@ -47,6 +55,7 @@ pub struct Recipe {
     pub runtime: PathBuf,
     pub arguments: Vec<String>,
     pub cwd: PathBuf,
+    pub program: PathBuf,
     /// The program's URI.
     pub entry: String,
     pub packages: Option<PathBuf>,
@@ -56,8 +65,7 @@ pub struct Recipe {
 }
 
 impl Recipe {
-    /// The error says why the VM has to compile for itself.
-    pub fn of(config: &Config, invocation: &Invocation) -> Result<Recipe, String> {
+    pub fn of(config: &Config, invocation: &Invocation) -> Result<Recipe, Obstacle> {
         let Invocation { tool, program, cwd, .. } = invocation;
         let packages =
             program.ancestors().skip(1).map(|it| it.join(".dart_tool/package_config.json"));
@@ -67,8 +75,7 @@ impl Recipe {
         let obstacles = [
             (config.incremental_compiler == Some(false), "`incrementalCompiler` is false"),
             (config.no_debug, "only a debugger can tell a compiled program its path"),
-            (config.custom_tool.is_some() || os::is_script(tool), "a wrapper may add flags"),
-            (invocation.runs_hooks || has_assets, "the package has native assets"),
+            (config.custom_tool.is_some(), "a custom tool may add flags"),
             (program.extension().is_none_or(|it| it != "dart"), "the program is no .dart file"),
             (
                 !std::fs::read(program)
@@ -77,17 +84,31 @@ impl Recipe {
             ),
         ];
         if let Some((_, why)) = obstacles.into_iter().find(|(applies, _)| *applies) {
-            return Err(why.to_owned());
+            return Err(Obstacle::Plain(why));
         }
-        let sdk = sdk::folder_of(tool).ok_or("this is no full SDK")?;
+        let notable = |why: &str| Err(Obstacle::Notable(why.to_owned()));
+        if os::is_script(tool) {
+            return notable(
+                "`dart` is a wrapper script, which may add flags. Set `dartSdkPath` to the SDK itself",
+            );
+        }
+        if invocation.runs_hooks || has_assets {
+            return notable("the package has native assets");
+        }
+        let sdk = sdk::folder_of(tool).ok_or(Obstacle::Plain("this is no full SDK"))?;
         let runtime = which::which(sdk.join("bin").join("dartaotruntime")).ok();
         let snapshot = sdk.join("bin/snapshots/frontend_server_aot.dart.snapshot");
-        let runtime =
-            runtime.filter(|_| snapshot.is_file()).ok_or("the SDK has no incremental compiler")?;
-        let platform = sdk.join("lib/_internal/vm_platform_strong.dill");
-        kernel_format(&platform)
-            .filter(|format| KERNEL_FORMATS.contains(format))
-            .ok_or("the SDK's incremental compiler is of an unknown version")?;
+        let runtime = runtime
+            .filter(|_| snapshot.is_file())
+            .ok_or(Obstacle::Plain("the SDK has no incremental compiler"))?;
+        match Verdict::of(&sdk) {
+            Verdict::Passed => {}
+            Verdict::Failed(why) => {
+                return notable(&format!("it failed its self-check on this SDK: {why}"));
+            }
+            Verdict::Unchecked => return Err(Obstacle::Unchecked(tool.clone())),
+        }
+        let platform = verdict::platform(&sdk);
 
         let uri = |path: &Path| paths::to_uri(Os::HOST, &path.to_string_lossy());
         let mut arguments = vec![
@@ -101,12 +122,13 @@ impl Recipe {
         arguments.extend(DEFINED_BY_VM.map(str::to_owned));
         let asserts = config.enable_asserts.then(|| "--enable-asserts".to_owned());
         for flag in config.vm_additional_args.iter().chain(&asserts).chain(&config.tool_args) {
-            arguments.extend(for_compiler(flag)?);
+            arguments.extend(for_compiler(flag).map_err(Obstacle::Notable)?);
         }
         let mut recipe = Recipe {
             runtime,
             arguments,
             cwd: cwd.clone(),
+            program: program.clone(),
             entry: uri(program),
             packages,
             key: 0,
@@ -135,12 +157,6 @@ impl Recipe {
         );
         hasher.digest128()
     }
-}
-
-fn kernel_format(platform: &Path) -> Option<u32> {
-    let mut header = [0; 8];
-    std::fs::File::open(platform).ok()?.read_exact(&mut header).ok()?;
-    Some(u32::from_be_bytes(*header.last_chunk()?))
 }
 
 /// What the compiler needs to hear of one of the user's VM flags.

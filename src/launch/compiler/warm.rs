@@ -9,6 +9,7 @@ use tokio::task::{JoinHandle, spawn_blocking};
 
 use super::cache::Cache;
 use super::inputs::Inputs;
+use super::parts;
 use super::recipe::Recipe;
 use super::server::{Fault, Report, Server};
 use crate::launch::process::Scratch;
@@ -25,6 +26,7 @@ pub struct Warm {
     has_drifted: bool,
     /// The compiled form of what each isolate evaluates at its start.
     pub disguise: Option<String>,
+    pub may_reload_itself: bool,
     scratch: Scratch,
 }
 
@@ -46,17 +48,32 @@ impl Warm {
         if let Ok(Err(cause)) = restoring.await {
             tracing::debug!("nothing is taken from the cache: {cause}");
         }
+        let (is_cached, began) = (kernel.exists(), SystemTime::now());
+        let mut server = Server::spawn(recipe, &kernel, scratch.path())?;
+        let mut report = server.compile(&recipe.entry, limit).await?;
+        let (listed, program) = (report.added.clone(), recipe.program.clone());
+        if is_cached
+            && spawn_blocking(move || parts::is_any_missing(&listed, &program))
+                .await
+                .unwrap_or(true)
+        {
+            tracing::debug!("the cached kernel lacks the code of a part");
+            drop(server);
+            std::fs::remove_file(&kernel)
+                .map_err(|cause| Fault(format!("cannot start anew: {cause}")))?;
+            server = Server::spawn(recipe, &kernel, scratch.path())?;
+            report = server.compile(&recipe.entry, limit).await?;
+        }
         let mut warm = Warm {
-            server: Server::spawn(recipe, &kernel, scratch.path())?,
+            server,
             recipe: recipe.clone(),
-            inputs: std::future::ready(Inputs::default()).boxed().shared(),
+            inputs: std::future::ready(Inputs::of(recipe.program.clone())).boxed().shared(),
             storing: None,
             has_drifted: false,
             disguise: None,
+            may_reload_itself: false,
             scratch,
         };
-        let began = SystemTime::now();
-        let mut report = warm.server.compile(&recipe.entry, limit).await?;
         if report.errors > 0 {
             return Ok((warm, report));
         }
@@ -147,6 +164,7 @@ impl Warm {
         {
             return Err(Fault("wrote no kernel".to_owned()));
         }
+        self.may_reload_itself |= may_reload(&draft.read).await;
         self.has_drifted |= !self.recipe.still_holds();
         self.storing = (!self.has_drifted).then(|| {
             spawn_blocking(move || {
@@ -167,4 +185,18 @@ impl Warm {
 
 fn kernel_in(scratch: &Scratch) -> PathBuf {
     scratch.path().join("program.dill")
+}
+
+/// Whether a source, apart from package:vm_service itself, names the VM's RPC for a reload.
+async fn may_reload(uris: &[String]) -> bool {
+    let is_client = |uri: &String| uri.ends_with("/vm_service.dart");
+    if !uris.iter().any(is_client) {
+        return false;
+    }
+    let others: Vec<_> = uris.iter().filter(|uri| !uri.contains("/vm_service")).cloned().collect();
+    let names_it = |uri: &String| {
+        let text = url::Url::parse(uri).ok().and_then(|uri| parts::read(&uri));
+        text.is_some_and(|text| memchr::memmem::find(&text, b"reloadSources").is_some())
+    };
+    spawn_blocking(move || others.iter().any(names_it)).await.unwrap_or(true)
 }
