@@ -53,7 +53,10 @@ find_dart() {
   else
     DART=$("$root/scripts/fetch-dart" 3.7.3)
   fi
+    # Git's bash on Windows leaves out the extension, and spells paths in its own way.
+  [[ ! $OSTYPE =~ msys|cygwin ]] || DART=$(cygpath --windows "${DART%.exe}.exe")
   export DART
+
   is_full_sdk "$DART" ||
     echo "$DART is a bare VM, which leaves out build hooks, DDS, DevTools, the SDK's files and the official adapter. Install the Dart SDK, micromamba, mamba or conda to have them." >&2
 }
@@ -65,12 +68,12 @@ npm_install() {
     (cd "$1" && npm ci --silent --ignore-scripts >&2)
 }
 
-# conda_install PACKAGE VERSION: installs it from conda-forge unless that is done, and prints where.
+# conda_install PACKAGE VERSION [MORE...]: installs it from conda-forge unless that is done, and prints where.
 conda_install() {
   local prefix=$root/.cache/$1-$2 tool
   tool=$(conda_tool) || fail "Install micromamba, mamba or conda: $1 comes from conda-forge."
   compgen -G "$prefix/conda-meta/$1-*.json" >/dev/null ||
-    "$tool" create --quiet --yes --prefix "$prefix" --override-channels --channel conda-forge "$1=$2" >&2
+    "$tool" create --quiet --yes --prefix "$prefix" --override-channels --channel conda-forge "$1=$2" "${@:3}" >&2
   echo "$prefix"
 }
 

@@ -21,9 +21,9 @@ jobs:
     strategy:
       matrix:
         include:
-          # The oldest runners, since a binary needs the glibc that it was built with, or a later one.
-          - { os: ubuntu-22.04, target: x86_64-unknown-linux-gnu, vscode: linux-x64 }
-          - { os: ubuntu-22.04-arm, target: aarch64-unknown-linux-gnu, vscode: linux-arm64 }
+          
+          - { os: ubuntu-24.04, target: x86_64-unknown-linux-gnu, vscode: linux-x64 }
+          - { os: ubuntu-24.04-arm, target: aarch64-unknown-linux-gnu, vscode: linux-arm64 }
           - { os: macos-15, target: x86_64-apple-darwin, vscode: darwin-x64 }
           - { os: macos-15, target: aarch64-apple-darwin, vscode: darwin-arm64 }
           - { os: windows-2022, target: x86_64-pc-windows-msvc, vscode: win32-x64 }
@@ -40,7 +40,9 @@ jobs:
       - uses: taiki-e/upload-rust-binary-action@v1
         with:
           bin: dart-dap
-          target: ${{ matrix.target }}
+          # A binary needs the glibc that it was built for, or a later one. Zig builds for an old one.
+          target: ${{ matrix.target }}${{ runner.os == 'Linux' && '.2.28' || '' }}
+          build-tool: ${{ runner.os == 'Linux' && 'cargo-zigbuild' || 'cargo' }}
           locked: true
           include: LICENSE-APACHE,LICENSE-MIT
           checksum: sha256

@@ -1,5 +1,7 @@
 //! All that differs between operating systems.
 
+#[cfg(any(windows, test))]
+mod batch;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod native;
@@ -22,12 +24,16 @@ impl Os {
     } else {
         Os::Linux
     };
+
+    pub fn is_same_variable(self, name: &str, other: &str) -> bool {
+        name == other || (self == Os::Windows && name.eq_ignore_ascii_case(other))
+    }
 }
 
 /// What to signal: a process that we started leads a group, one in a terminal does not.
 #[derive(Debug, Clone, Copy)]
 pub struct ProcessId {
     pub pid: u32,
-    #[cfg_attr(windows, expect(dead_code, reason = "taskkill finds the children itself"))]
+    #[cfg_attr(windows, expect(dead_code, reason = "a job holds the children"))]
     pub leads_group: bool,
 }

@@ -1,3 +1,4 @@
+use std::ffi::OsStr;
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
 pub use std::os::fd::AsFd as Pipe;
@@ -43,6 +44,21 @@ pub fn lead_new_group(command: &mut tokio::process::Command) {
     command.process_group(0);
 }
 
+pub fn add_arguments(
+    command: &mut tokio::process::Command,
+    arguments: &[String],
+) -> Result<(), String> {
+    command.args(arguments);
+    Ok(())
+}
+
+/// Starts the adapter's own binary, to outlive this process.
+pub fn run_self_detached(arguments: &[&OsStr], stdin: Stdio) -> io::Result<()> {
+    let mut command = Command::new(std::env::current_exe()?);
+    command.args(arguments).process_group(0);
+    command.stdin(stdin).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
+}
+
 /// Death by a signal reads as it does in a shell.
 pub fn exit_code(status: ExitStatus) -> i32 {
     status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or_default())
@@ -65,6 +81,11 @@ pub fn is_script(tool: &Path) -> bool {
 
 pub fn kill(process: ProcessId) {
     send(process.pid, process.leads_group, Signal::KILL);
+}
+
+/// Kills a process that no watchdog guards.
+pub fn kill_stranger(pid: u32) {
+    send(pid, false, Signal::KILL);
 }
 
 fn send(pid: u32, to_group: bool, signal: Signal) {

@@ -1,14 +1,39 @@
+#![expect(unsafe_code, reason = "no crate adopts a process by its id, or ends a job")]
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::ffi::OsStr;
 use std::io;
 pub use std::os::windows::io::AsHandle as Pipe;
+use std::os::windows::io::{AsRawHandle, HandleOrNull, OwnedHandle};
 use std::os::windows::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 
-use super::ProcessId;
+use win32job::{ExtendedLimitInfo, Job};
+use windows_sys::Win32::Foundation::{HANDLE_FLAG_INHERIT, SetHandleInformation};
+use windows_sys::Win32::System::JobObjects::TerminateJobObject;
+use windows_sys::Win32::System::Threading::{OpenProcess, PROCESS_SET_QUOTA, PROCESS_TERMINATE};
+
+use super::{ProcessId, batch};
+
+thread_local! {
+    /// By the id of the process that each was made for.
+    static JOBS: RefCell<HashMap<u32, Job>> = RefCell::default();
+}
 
 const CREATE_NO_WINDOW: u32 = 0x0800_0000;
 
 pub fn unbuffered_stdout() -> io::Result<std::fs::File> {
+    // Else each child would inherit them, and a released program keep the editor's pipes open.
+    for stream in
+        [io::stdin().as_raw_handle(), io::stdout().as_raw_handle(), io::stderr().as_raw_handle()]
+    {
+        // SAFETY: The call reads no memory of ours, and fails for a handle that is not open.
+        if unsafe { SetHandleInformation(stream, HANDLE_FLAG_INHERIT, 0) } == 0 {
+            tracing::debug!("a standard stream stays inheritable: {}", io::Error::last_os_error());
+        }
+    }
     io::stdout().as_handle().try_clone_to_owned().map(Into::into)
 }
 
@@ -37,9 +62,38 @@ pub fn ask_to_end(process: ProcessId) {
 }
 
 pub fn kill(process: ProcessId) {
-    let mut taskkill = Command::new("taskkill");
-    taskkill.args(["/F", "/T", "/PID", &process.pid.to_string()]);
-    let _ = taskkill.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).status();
+    // SAFETY: The job is borrowed for the call, so its handle is open.
+    let end = |job: &Job| unsafe { TerminateJobObject(job.handle() as _, 1) };
+    if JOBS.with_borrow(|jobs| jobs.get(&process.pid).map(end)) == Some(0) {
+        tracing::warn!("cannot end process {}: {}", process.pid, io::Error::last_os_error());
+    }
+}
+
+/// The job has taken it along.
+pub fn kill_stranger(_pid: u32) {}
+
+pub fn add_arguments(
+    command: &mut tokio::process::Command,
+    arguments: &[String],
+) -> Result<(), String> {
+    let extension = Path::new(command.as_std().get_program()).extension().unwrap_or_default();
+    let is_batch = ["bat", "cmd"].iter().any(|it| extension.eq_ignore_ascii_case(it));
+    for argument in arguments {
+        match is_batch && argument.contains('"') {
+            true => command.raw_arg(batch::spell(argument).ok_or_else(|| {
+                format!("A .bat file cannot be given {argument}: it has a line break, or a quote without a partner.")
+            })?),
+            false => command.arg(argument),
+        };
+    }
+    Ok(())
+}
+
+/// Starts the adapter's own binary, to outlive this process.
+pub fn run_self_detached(arguments: &[&OsStr], stdin: Stdio) -> io::Result<()> {
+    let mut command = Command::new(std::env::current_exe()?);
+    command.args(arguments).creation_flags(CREATE_NO_WINDOW);
+    command.stdin(stdin).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
 }
 
 pub fn unread_bytes(_pipe: &impl Pipe) -> Option<usize> {
@@ -49,12 +103,9 @@ pub fn unread_bytes(_pipe: &impl Pipe) -> Option<usize> {
 /// Keeps a pipe drained after the adapter has gone, so that the program's writes do not fail.
 /// Windows has no `cat`, so a second adapter does it.
 pub fn discard_forever(pipe: impl TryInto<Stdio>) {
-    if let (Ok(pipe), Ok(adapter)) = (pipe.try_into(), std::env::current_exe()) {
-        let mut drain = Command::new(adapter);
-        drain.arg("drain").creation_flags(CREATE_NO_WINDOW);
-        if let Err(cause) = drain.stdin(pipe).stdout(Stdio::null()).stderr(Stdio::null()).spawn() {
-            tracing::warn!("the released program's output is not drained: {cause}");
-        }
+    if let Ok(Err(cause)) = pipe.try_into().map(|pipe| run_self_detached(&["drain".as_ref()], pipe))
+    {
+        tracing::warn!("the released program's output is not drained: {cause}");
     }
 }
 
@@ -67,12 +118,39 @@ pub fn is_script(tool: &Path) -> bool {
     tool.extension().is_none_or(|extension| !extension.eq_ignore_ascii_case("exe"))
 }
 
-/// Windows has none: there, a program outlives an adapter that is killed outright.
-pub struct Watchdog;
+/// A job that holds the program and all that it starts. The system ends those when the job's last
+/// handle closes, as it does when the adapter is killed.
+pub struct Watchdog(u32);
 
 impl Watchdog {
-    pub fn guard(_process: ProcessId, _scratch: &Path) -> Watchdog {
-        Watchdog
+    pub fn guard(process: ProcessId, _scratch: &Path) -> Watchdog {
+        match job_around(process.pid) {
+            Ok(job) => drop(JOBS.with_borrow_mut(|jobs| jobs.insert(process.pid, job))),
+            Err(cause) => tracing::warn!("no job holds the program: {cause}"),
+        }
+        Watchdog(process.pid)
+    }
+}
+
+fn job_around(pid: u32) -> io::Result<Job> {
+    // SAFETY: The call gives null, or a new handle that nothing else owns.
+    let process = unsafe {
+        HandleOrNull::from_raw_handle(OpenProcess(PROCESS_SET_QUOTA | PROCESS_TERMINATE, 0, pid))
+    };
+    let process = OwnedHandle::try_from(process).map_err(|_| io::Error::last_os_error())?;
+    let job = Job::create_with_limit_info(ExtendedLimitInfo::new().limit_kill_on_job_close())?;
+    job.assign_process(process.as_raw_handle() as isize)?;
+    Ok(job)
+}
+
+/// What still runs is released.
+impl Drop for Watchdog {
+    fn drop(&mut self) {
+        if let Ok(Some(job)) = JOBS.try_with(|jobs| jobs.borrow_mut().remove(&self.0))
+            && let Err(cause) = job.set_extended_limit_info(&ExtendedLimitInfo::new())
+        {
+            tracing::warn!("the program cannot be released: {cause}");
+        }
     }
 }
 
