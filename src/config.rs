@@ -95,7 +95,12 @@ impl Config {
 
     /// The Dart extension's DevTools connects to whatever address it was told at the start.
     pub fn wants_dds(&self) -> bool {
-        self.dds || self.debugger_number() == Some(0)
+        self.dds || self.is_dart_extensions_program()
+    }
+
+    /// Whether the Dart extension has launched it, as a plain Dart program.
+    pub fn is_dart_extensions_program(&self) -> bool {
+        self.debugger_number() == Some(0)
     }
 
     fn debugger_number(&self) -> Option<u64> {

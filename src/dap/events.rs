@@ -20,6 +20,7 @@ pub(super) use events;
 
 events! {
     "breakpoint" BreakpointChanged,
+        "capabilities" Capabilities,
     "continued" Continued,
     "exited" Exited,
     "initialized" Initialized,
@@ -31,6 +32,11 @@ events! {
     "stopped" Stopped,
     "terminated" Terminated,
     "thread" Thread,
+}
+
+#[derive(Serialize)]
+pub struct Capabilities {
+    pub capabilities: serde_json::Value,
 }
 
 #[derive(Serialize)]

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use crate::error::Result;
 use crate::sources::{Opened, Program, debuggable};
-use crate::syntax::Source;
+use crate::syntax::TopLevel;
 use crate::vm::rpc;
 
 pub struct ExitHook {
@@ -18,17 +18,12 @@ impl ExitHook {
     /// `None` if there is nothing that `exit()` could cut off.
     pub async fn set(program: &Program, has_work_at_exit: bool) -> Result<Option<ExitHook>> {
         let catalog = program.catalog().await?;
-        let may_log = || {
-            let files = catalog.user_scripts().map(|script| program.locator.path(&script.uri));
-            let mut texts = files.map(|path| std::fs::read_to_string(path?).ok());
-            texts.any(|text| text.is_none_or(|text| imports_developer(&text)))
-        };
-        let Some(io) = catalog
-            .library("dart:io")
-            .filter(|_| !program.isolate.vm.is_web() && (has_work_at_exit || may_log()))
-        else {
+        let Some(io) = catalog.library("dart:io").filter(|_| !program.isolate.vm.is_web()) else {
             return Ok(None);
         };
+        if !has_work_at_exit && !program.may_have_text(imports_developer).await? {
+            return Ok(None);
+        }
         let library = program.library(&io.id).await?;
         let Some(exit) = library.functions.iter().find(|function| function.name == "exit") else {
             return Ok(None);
@@ -42,6 +37,7 @@ impl ExitHook {
 
 fn imports_developer(text: &str) -> bool {
     const URI: &str = "dart:developer";
-    text.contains(URI)
-        && Source::of_text(text).is_none_or(|it| it.imports().iter().any(|uri| uri == URI))
+    let names_it =
+        |found: TopLevel| found.imported.iter().chain(&found.included).any(|uri| uri == URI);
+    text.contains(URI) && names_it(TopLevel::scan(text.as_bytes()))
 }

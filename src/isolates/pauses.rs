@@ -174,7 +174,10 @@ impl Controller {
 
     async fn release(&self) -> Result<()> {
         if self.services().is_behind_dds.get() {
-            match self.thread.program.isolate.command(rpc::ReadyToResume {}).await {
+            match self
+                .until_resumed(self.thread.program.isolate.command(rpc::ReadyToResume {}))
+                .await
+            {
                 // Older versions of DDS take `resume` as this client's approval.
                 Err(vm::Error::Unsupported(_)) => {}
                 outcome => {

@@ -84,16 +84,23 @@ impl Controller {
     /// That another client has got there first is no failure.
     pub async fn resume(&self, step: Option<Step>) -> Result<()> {
         let isolate = &self.thread.program.isolate;
-        let outcome = tokio::select! {
-            biased;
-            // DWDS finishes a reload before it answers, and cannot while the app is paused again.
-            () = self.thread.resumed.notified(), if isolate.vm.is_web() => Ok(()),
-            outcome = isolate.resume(step) => outcome,
-        };
+        let outcome = self.until_resumed(isolate.resume(step)).await;
         self.finish_exit();
         match outcome {
             Err(error) if error.has_code(vm::Error::MUST_BE_PAUSED) || error.is_gone() => Ok(()),
             outcome => Ok(outcome?),
+        }
+    }
+
+    /// DWDS finishes a reload before it answers a resume, and cannot if the app has paused again.
+    pub async fn until_resumed(
+        &self,
+        answer: impl Future<Output = vm::Result<()>>,
+    ) -> vm::Result<()> {
+        tokio::select! {
+            biased;
+            () = self.thread.resumed.notified(), if self.thread.program.isolate.vm.is_web() => Ok(()),
+            outcome = answer => outcome,
         }
     }
 

@@ -30,6 +30,7 @@ pub async fn start(
     }
     let stderr = Stderr {
         runs_hooks: invocation.runs_hooks,
+        runs_kernel: invocation.kernel.is_some(),
         start_up: start_up.clone(),
         writer: context.output.writer(Channel::Stderr),
     };
@@ -41,12 +42,18 @@ pub async fn start(
         biased;
         address = await_launched_vm(context, invocation, false, address) => address.map(Some),
         () = process.exited() => Ok(None),
-        () = start_up.service_failed.wait() => Err(error!(
+        () = service_failure(start_up) => Err(error!(
             "The VM could not open its service, so the program was stopped. {PORT_CURE}"
         )),
     };
     context.output.flush().await;
     outcome
+}
+
+/// From Dart 3.14 on, a VM whose DDS has failed says so, and then gives its own address.
+async fn service_failure(start_up: &StartUp) {
+    start_up.service_failed.wait().await;
+    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
 }
 
 const PORT_CURE: &str = "Choose another `vmServicePort`, or remove it to take a free one.";

@@ -1,10 +1,14 @@
 //! From launch arguments to a command line.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use super::context::Context;
+use super::control::Precompiled;
 use super::environment::{Environment, environment};
-use super::sdk;
+use super::{packages, sdk};
 use crate::config::Config;
 use crate::error::{Result, bail};
 use crate::os::Os;
@@ -66,21 +70,25 @@ impl Invocation {
         }
         let tool = sdk::find_tool(config, &cwd)?;
         locator.use_sdk(sdk::folder_of(&tool));
+        Invocation::of(context, tool, program, cwd)
+    }
+
+    /// As `resolve`, with its packages resolved, and compiled where that saves time.
+    pub async fn prepare(context: &Context) -> Result<Invocation> {
+        let mut invocation = Invocation::resolve(context)?;
+        super::child::check_port(context)?;
+        packages::resolve(context, &invocation).await?;
+        if is_compiled(&invocation.program) {
+            context.control.replace(Rc::new(Precompiled));
+        }
         let has_hooks = |start: &Path| PackageConfig::above(start).is_some_and(|it| it.has_hooks());
-        let runs_hooks = has_hooks(&cwd);
-        if !runs_hooks && has_hooks(&program) {
+        invocation.runs_hooks = has_hooks(&invocation.cwd);
+        if !invocation.runs_hooks && has_hooks(&invocation.program) {
             context.editor.say(
                 "The program's package has build hooks, but Dart runs them only from inside it. \
                  Set `cwd` to the package's folder.",
             );
         }
-        Ok(Invocation { runs_hooks, ..Invocation::of(context, tool, program, cwd)? })
-    }
-
-    /// As `resolve`, and with the program compiled where that saves time.
-    pub async fn prepare(context: &Context) -> Result<Invocation> {
-        let invocation = Invocation::resolve(context)?;
-        super::child::check_port(context)?;
         Ok(Invocation {
             kernel: context.compiler.compile(context, &invocation).await,
             ..invocation
@@ -101,6 +109,15 @@ impl Invocation {
             kernel: None,
             environment: environment(context)?,
         })
+    }
+
+    pub fn set_environment(&self, command: &mut tokio::process::Command) {
+        for (name, value) in &self.environment {
+            match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            };
+        }
     }
 
     pub fn arguments(&self, context: &Context, route: Route) -> Result<Vec<String>> {
@@ -141,6 +158,13 @@ impl Invocation {
         arguments.extend(config.args.iter().cloned());
         Ok(arguments)
     }
+}
+
+/// A kernel file or a snapshot, whatever its name is. Each begins with bytes that are no UTF-8.
+fn is_compiled(program: &Path) -> bool {
+    let mut start = [0; 2];
+    let is_read = File::open(program).and_then(|mut file| file.read_exact(&mut start)).is_ok();
+    is_read && matches!(start, [0x90, 0xAB] | [0xDC, 0xDC])
 }
 
 pub fn working_folder(context: &Context) -> Result<PathBuf> {

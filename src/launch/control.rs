@@ -73,6 +73,17 @@ pub struct ByVm;
 
 impl Control for ByVm {}
 
+/// The user has compiled the program. The VM would abort in the middle of a reload.
+pub struct Precompiled;
+
+impl Control for Precompiled {
+    fn reload_by_tool(&self) -> Option<Work<()>> {
+        Some(Box::pin(async {
+            bail!("A compiled program cannot be hot reloaded. Launch its .dart file instead.")
+        }))
+    }
+}
+
 /// A test runner has compiled each suite, and the VM cannot reload what it did not compile.
 pub struct ByRunner;
 

@@ -10,7 +10,7 @@ use super::control::ByRunner;
 use super::launcher::{Launcher, Policy};
 use super::service_info::await_info_file;
 use super::suites::{self, Suites, runner_arguments};
-use super::{child, sdk};
+use super::{child, packages, sdk};
 use crate::config::Config;
 use crate::error::{Result, bail};
 use crate::os::Os;
@@ -30,16 +30,16 @@ impl Launcher for DartTest {
     fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Option<Address>>> {
         Box::pin(async {
             let suites = Suites::resolve(context)?;
-            let packages = check_packages(&suites.pubspec)?;
             check_platforms(&context.config)?;
             let cwd = suites.pubspec.folder.clone();
             let tool = sdk::find_tool(&context.config, &cwd)?;
             context.locator.use_sdk(sdk::folder_of(&tool));
             let program = suites.selections.first().map_or(&cwd, |first| &first.path).clone();
-            let invocation = Invocation {
-                runs_hooks: packages.has_hooks(),
-                ..Invocation::of(context, tool, program, cwd)?
-            };
+            let mut invocation = Invocation::of(context, tool, program, cwd)?;
+            if suites.pubspec.depends_on("test") {
+                packages::resolve(context, &invocation).await?;
+            }
+            invocation.runs_hooks = check_packages(&suites.pubspec)?.has_hooks();
             let (arguments, stdout) =
                 (arguments(context, &suites)?, ByLines::new(suites::reporter(context)));
             context.control.replace(Rc::new(ByRunner));

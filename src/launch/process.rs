@@ -1,6 +1,7 @@
 //! A launched program: our own child, or one in the editor's terminal.
 
 use std::cell::{Cell, RefCell};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::rc::Rc;
@@ -24,9 +25,16 @@ pub struct Scratch(tempfile::TempDir);
 impl Scratch {
     pub fn new() -> Result<Scratch> {
         let folder = os::private(tempfile::Builder::new().prefix("dart-dap-")).tempdir();
-        folder
-            .map(Scratch)
-            .map_err(|cause| error!("Cannot create a temporary folder: {cause}. Check TMPDIR."))
+        // A VM that cannot write its address there would wait for ever.
+        let has_room =
+            |it: tempfile::TempDir| tempfile::tempfile_in(&it)?.write_all(&[0; 4096]).map(|()| it);
+        folder.and_then(has_room).map(Scratch).map_err(|cause| {
+            let folder = std::env::temp_dir();
+            error!(
+                "Cannot create a temporary folder in {}: {cause}. Make room there, or set TMPDIR.",
+                folder.display()
+            )
+        })
     }
 
     pub fn info_file(&self) -> PathBuf {
@@ -67,13 +75,8 @@ impl Process {
         scratch: &Scratch,
     ) -> Result<Rc<Process>> {
         let mut command = Command::new(&invocation.tool);
-        command.args(arguments).current_dir(&invocation.cwd);
-        for (name, value) in &invocation.environment {
-            match value {
-                Some(value) => command.env(name, value),
-                None => command.env_remove(name),
-            };
-        }
+        os::add_arguments(&mut command, arguments).map_err(|cause| error!("{cause}"))?;
+        invocation.set_environment(command.current_dir(&invocation.cwd));
         os::lead_new_group(
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()),
         );
@@ -104,7 +107,7 @@ impl Process {
         }
         let watched = process.clone();
         tokio::task::spawn_local(async move {
-            // On Windows, `os::kill` is an outside command, and that can fail.
+            // On Windows, `os::kill` needs a job, which the system can refuse.
             if watched.killed.interrupting(child.wait()).await.is_none() {
                 let _ = child.start_kill();
             }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::config::Config;
 use crate::error::{Result, error};
+use crate::os::Os;
 
 /// `customTool`, or else `dart`.
 pub fn find_tool(config: &Config, cwd: &Path) -> Result<PathBuf> {
@@ -50,6 +51,10 @@ fn behind_flutters_shim(shim: &Path) -> Option<PathBuf> {
 }
 
 pub fn search_path(config: &Config) -> Option<std::ffi::OsString> {
-    let given = config.env.get("PATH").cloned().flatten();
+    let given = config
+        .env
+        .iter()
+        .find(|(name, _)| Os::HOST.is_same_variable(name, "PATH"))
+        .and_then(|it| it.1.clone());
     given.map(Into::into).or_else(|| std::env::var_os("PATH"))
 }

@@ -10,6 +10,9 @@ use crate::output::{Sink, Writer};
 /// `dart run` prints this with no newline, so it would stand in front of the program's first line.
 const HOOKS_BANNER: &str = "Running build hooks...";
 
+const RAW_RELOAD: &str = "\nThe VM's compiler has crashed, as it does when another client calls the VM's own \
+    `reloadSources` on a precompiled program. Set `incrementalCompiler` to false, and restart.\n";
+
 #[derive(Default)]
 pub struct StartUp {
     /// While this is set, a complaint about the direct route's flags is held back.
@@ -21,6 +24,7 @@ pub struct StartUp {
 
 pub struct Stderr {
     pub runs_hooks: bool,
+    pub runs_kernel: bool,
     pub start_up: Rc<StartUp>,
     pub writer: Writer,
 }
@@ -37,6 +41,9 @@ impl Sink for Stderr {
                 self.writer.write(text.replace(HOOKS_BANNER, "").as_bytes())
             }
             false => self.writer.write(bytes),
+        }
+        if self.runs_kernel && text.contains("kernel-service: Error") {
+            self.writer.print(RAW_RELOAD);
         }
     }
 

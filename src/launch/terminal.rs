@@ -13,7 +13,8 @@ use crate::config::Console;
 use crate::dap::requests::RunInTerminal;
 use crate::dap::{RunInTerminalRequestArguments, RunInTerminalRequestArgumentsKind as Kind};
 use crate::error::{Result, error};
-use crate::os::ProcessId;
+use crate::os::{Os, ProcessId};
+use crate::sources::paths;
 use crate::vm::rpc::VmInfo;
 use crate::vm::{Address, Vm};
 
@@ -69,7 +70,10 @@ async fn open(context: &Context, invocation: &Invocation) -> Result<()> {
     let request = RunInTerminalRequestArguments {
         kind: Some(if is_external { Kind::External } else { Kind::Integrated }),
         title: Some(config.name.as_deref().unwrap_or("Dart").to_owned()),
-        cwd: invocation.cwd.to_string_lossy().into_owned(),
+        cwd: match context.editor.conventions().wants_uris() {
+            true => paths::to_uri(Os::HOST, &invocation.cwd.to_string_lossy()),
+            false => invocation.cwd.to_string_lossy().into_owned(),
+        },
         args,
         env: Some(serde_json::json!(invocation.environment)),
         args_can_be_interpreted_by_shell: None,

@@ -2,12 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::time::SystemTime;
 
 use serde::Deserialize;
 use url::Url;
 
 #[derive(Default)]
-pub struct PackageConfig(BTreeMap<String, Package>);
+pub struct PackageConfig {
+    packages: BTreeMap<String, Package>,
+    /// `None` if another tool has written it.
+    written_by_pub: Option<SystemTime>,
+}
 
 pub struct Package {
     root: Url,
@@ -18,6 +23,7 @@ pub struct Package {
 #[derive(Deserialize)]
 struct File {
     packages: Vec<Entry>,
+    generator: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -38,6 +44,8 @@ impl PackageConfig {
         let path = folder.join(".dart_tool").join("package_config.json");
         let bytes = std::fs::read(&path).ok()?;
         let file: File = serde_json::from_str(&encoding_rs::UTF_8.decode(&bytes).0).ok()?;
+        let written = path.metadata().and_then(|it| it.modified()).ok();
+        let written_by_pub = written.filter(|_| file.generator.as_deref() == Some("pub"));
         let base = Url::from_file_path(path).ok()?;
         let as_folder = |uri: &str| format!("{}/", uri.trim_end_matches('/'));
         let packages = file.packages.into_iter().filter_map(|entry| {
@@ -45,11 +53,16 @@ impl PackageConfig {
             let lib = root.join(&as_folder(entry.package_uri.as_deref().unwrap_or("."))).ok()?;
             Some((entry.name, Package { root, lib }))
         });
-        Some(PackageConfig(packages.collect()))
+        Some(PackageConfig { packages: packages.collect(), written_by_pub })
+    }
+
+    pub fn is_by_pub_before(&self, file: &Path) -> bool {
+        let changed = file.metadata().and_then(|it| it.modified()).ok();
+        self.written_by_pub.zip(changed).is_some_and(|(written, changed)| written < changed)
     }
 
     pub fn has_hooks(&self) -> bool {
-        let roots = self.0.values().filter_map(|package| package.root.to_file_path().ok());
+        let roots = self.packages.values().filter_map(|package| package.root.to_file_path().ok());
         roots.into_iter().any(|root| root.join("hook").join("build.dart").is_file())
     }
 
@@ -60,6 +73,6 @@ impl PackageConfig {
     }
 
     pub fn get(&self, name: &str) -> Option<&Package> {
-        self.0.get(name)
+        self.packages.get(name)
     }
 }

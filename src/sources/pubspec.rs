@@ -23,6 +23,10 @@ impl Pubspec {
         Some(Pubspec { folder: folder.to_owned(), yaml })
     }
 
+    pub fn name(&self) -> Option<&str> {
+        self.yaml["name"].as_str()
+    }
+
     pub fn needs_flutter(&self) -> bool {
         let groups = ["dependencies", "dev_dependencies"].into_iter();
         let mut all =

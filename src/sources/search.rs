@@ -32,6 +32,18 @@ impl Program {
         Ok(scripts)
     }
 
+    /// Whether a file outside the SDK passes `test`, or cannot be read.
+    pub async fn may_have_text(&self, test: fn(&str) -> bool) -> vm::Result<bool> {
+        let catalog = self.catalog().await?;
+        let uris = catalog.scripts.iter().map(|script| &script.uri);
+        let uris = uris.filter(|uri| self.locator.origin(uri) != Origin::Sdk);
+        let files: Vec<_> = uris.map(|uri| self.locator.path(uri)).collect();
+        let passes = move |file: Option<PathBuf>| {
+            file.and_then(|it| std::fs::read_to_string(it).ok()).is_none_or(|text| test(&text))
+        };
+        Ok(tokio::task::spawn_blocking(move || files.into_iter().any(passes)).await.unwrap_or(true))
+    }
+
     pub async fn libraries_of(&self, scripts: &[ScriptRef]) -> vm::Result<Vec<LibraryRef>> {
         let catalog = self.catalog().await?;
         let library = async |script: &ScriptRef| match catalog.library(&script.uri) {

@@ -57,7 +57,11 @@ impl Selection {
         const SPECIAL: &AsciiSet = &CONTROLS.add(b'%').add(b'#').add(b'?');
         let path = self.path.to_string_lossy();
         self.after(match os {
-            Os::Windows => paths::to_uri(os, &path),
+            // The runner reads only the path of a URI, so a share's host has to be in that.
+            Os::Windows => match paths::to_uri(os, &path) {
+                uri if uri.starts_with("file:///") => uri,
+                share => share.replacen("file://", "file:////", 1),
+            },
             _ => utf8_percent_encode(&path, SPECIAL).to_string(),
         })
     }
@@ -96,6 +100,11 @@ mod tests {
         assert_eq!(
             named("/é #?%.dart").as_uri(Os::Linux),
             "/%C3%A9 %23%3F%25.dart?full-name=a%26b%20%231"
+        );
+        assert!(
+            named(r"\\host\share\a.dart")
+                .as_uri(Os::Windows)
+                .starts_with("file:////host/share/a.dart")
         );
         assert_eq!(named("/a.dart").as_uri(Os::Mac), "/a.dart?full-name=a%26b%20%231");
         assert_eq!(

@@ -213,7 +213,14 @@ impl Vm {
 
     pub async fn listen(&self, stream: &'static str) -> Result<()> {
         self.streams.borrow_mut().insert(stream);
-        match self.command(StreamListen { stream_id: stream }).await {
+        let listening = self.command(StreamListen { stream_id: stream });
+        let stuck = |_| {
+            socket::refusal(
+                &self.address(),
+                "its service does not answer `streamListen`. Restart the program.",
+            )
+        };
+        match tokio::time::timeout(socket::HANDSHAKE_LIMIT, listening).await.map_err(stuck)? {
             Err(error) if error.has_code(Error::ALREADY_SUBSCRIBED) => Ok(()),
             outcome => outcome,
         }
@@ -225,6 +232,22 @@ impl Vm {
             Err(error) if error.has_code(Error::NOT_SUBSCRIBED) => Ok(()),
             outcome => outcome,
         }
+    }
+
+    /// For a VM that lives on. DDS cancels a closed client's streams all at once, and its lock never
+    /// opens again if another client begins to listen just then. So they go one by one, before.
+    pub async fn leave(&self) {
+        const PATIENCE: Duration = Duration::from_secs(2);
+        let cancelled = async {
+            for stream in self.streams.take() {
+                self.stop_listening(stream).await?;
+            }
+            Ok::<_, Error>(())
+        };
+        if let outcome @ (Err(_) | Ok(Err(_))) = tokio::time::timeout(PATIENCE, cancelled).await {
+            tracing::debug!("streams are left open: {outcome:?}");
+        }
+        self.close();
     }
 
     /// Fails every pending call. Requests already queued still go out.

@@ -37,7 +37,8 @@ impl Sent {
 
 /// The VM always frames a result in the same way, which spares a pass over its megabytes.
 pub(super) fn split_plain_result(text: &str) -> Option<(u64, &str)> {
-    let rest = text.strip_prefix(r#"{"jsonrpc":"2.0", "result":"#)?.strip_suffix('}')?;
+    let rest = text.strip_prefix(r#"{"jsonrpc":"2.0","#)?.trim_start();
+    let rest = rest.strip_prefix(r#""result":"#)?.strip_suffix('}')?;
     let before_id = rest.trim_end_matches(|c: char| c.is_ascii_digit());
     Some((rest[before_id.len()..].parse().ok()?, before_id.strip_suffix(r#","id":"#)?))
 }

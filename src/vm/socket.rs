@@ -68,7 +68,13 @@ fn redirect_target(failure: &tungstenite::Error) -> Option<&str> {
 }
 
 fn explain(address: &Address, failure: &tungstenite::Error) -> String {
+    let says = |body: &Option<Vec<u8>>, words| {
+        String::from_utf8_lossy(body.as_deref().unwrap_or_default()).contains(words)
+    };
     match failure {
+        tungstenite::Error::Http(response) if says(response.body(), "forbidden host") => {
+            "the VM answers only to `localhost` and to the address that it listens on. Forward its port, and attach to that.".to_owned()
+        }
         tungstenite::Error::Http(response) if response.status() == 403 => {
             let cause = match address.has_token() {
                 true => "the auth token is wrong; it changes with each run",

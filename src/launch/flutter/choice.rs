@@ -68,6 +68,6 @@ async fn is_app_without_tool(context: &Context, address: &Address) -> vm::Result
         Ok(vm.service(RELOAD).is_none() && file.is_some_and(|file| needs_flutter(&file)))
     };
     let answer = asked.await;
-    vm.close();
+    vm.leave().await;
     answer
 }

@@ -14,3 +14,4 @@ pub use choice::{has_tests, is_app, needs_tool_to_attach};
 pub use messages::split_message;
 pub use run::FlutterRun;
 pub use test::FlutterTest;
+pub use tool::find_root;

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use serde_json::Value as Json;
+use serde_json::json;
 
 use crate::config::Config;
 use crate::dap::requests::{Configuration, Nothing, RestartArguments};
@@ -32,6 +33,12 @@ pub fn start(mode: Mode) -> impl Fn(&Rc<Session>, Configuration, Responder) {
         }
         match parse_arguments::<Config>(mode.command(), configuration) {
             Ok(config) => {
+                // Its DevTools panel moves to a new VM only when a session ends, so the editor has
+                // to restart by starting another.
+                if config.is_dart_extensions_program() {
+                    let capabilities = json!({ "supportsRestartRequest": false });
+                    session.editor.send(events::Capabilities { capabilities });
+                }
                 session.settings.set(config.settings());
                 let switches = Switches::of(&config);
                 session.start(
@@ -57,6 +64,10 @@ pub async fn restart(session: &Rc<Session>, restart: RestartArguments) -> Result
 }
 
 pub async fn hot_restart(session: &Rc<Session>, _: Nothing) -> Result<()> {
+    // The Dart extension sends a Flutter app's restart to every session.
+    if session.run()?.context.config.is_dart_extensions_program() {
+        return Ok(());
+    }
     session.restart_with(None, Vec::new()).await
 }
 

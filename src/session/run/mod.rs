@@ -1,5 +1,6 @@
 //! One run of the program, from `launch` or `attach` to `terminated`.
 
+mod leftovers;
 mod offers;
 mod reload;
 mod start;
@@ -202,6 +203,14 @@ impl Run {
             return;
         }
         if let Some(exit_code) = self.context.process().and_then(|process| process.exit_code()) {
+            // VS Code shows nothing of the event. A tool's end is explained by its launcher.
+            if exit_code != 0
+                && !self.policy.ends_with_tool
+                && self.ending.get().is_none()
+                && !self.was_asked_to_end.get()
+            {
+                self.context.editor.say(format!("Exited ({exit_code})."));
+            }
             self.context.editor.send(events::Exited { exit_code });
         }
         self.context.editor.send(events::Terminated {});

@@ -1,7 +1,7 @@
 //! Hot reload on save.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
@@ -16,6 +16,7 @@ const SETTLE: Duration = Duration::from_millis(100);
 
 struct Save {
     path: PathBuf,
+    is_removal: bool,
     heard_at: SystemTime,
 }
 
@@ -57,15 +58,16 @@ impl Run {
         let (notifier, mut saves) = mpsc::unbounded_channel();
         let watcher = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
             let Ok(event) = event else { return };
-            if matches!(event.kind, EventKind::Create(_) | EventKind::Modify(_)) {
-                let is_dart = |path: &PathBuf| path.extension().is_some_and(|it| it == "dart");
-                for path in event.paths.into_iter().filter(is_dart) {
-                    drop(notifier.send(Save { path, heard_at: SystemTime::now() }));
-                }
+            if matches!(event.kind, EventKind::Access(_)) {
+                return;
+            }
+            for path in event.paths {
+                let is_removal = matches!(event.kind, EventKind::Remove(_));
+                drop(notifier.send(Save { path, is_removal, heard_at: SystemTime::now() }));
             }
         });
         let mut watcher = watcher.map_err(|cause| error!("cannot watch files: {cause}."))?;
-        let mut watched = HashSet::<PathBuf>::new();
+        let mut folders = Folders::default();
         if self.policy.is_debugged {
             self.connected.wait().await;
             self.debuggee()?.threads.first_is_ready().await;
@@ -78,22 +80,71 @@ impl Run {
             return Ok(());
         }
         loop {
-            for folder in self.folders_of_users_code().await {
-                if watched.insert(folder.clone())
-                    && let Err(cause) = watcher.watch(&folder, RecursiveMode::NonRecursive)
-                {
-                    bail!("cannot watch {}: {cause}.", folder.display());
-                }
+            folders.wanted.extend(self.folders_of_users_code().await);
+            let has_new_folder = folders.update(&mut watcher)?;
+            let mut batch = Vec::new();
+            if !has_new_folder {
+                batch.extend(saves.recv().await);
             }
-            let mut batch = Vec::from_iter(saves.recv().await);
             while let Ok(Some(save)) = tokio::time::timeout(SETTLE, saves.recv()).await {
                 batch.push(save);
             }
-            if !batch.iter().all(|save| save.is_part_of_reload(self.last_reload.get())) {
+            batch.iter().for_each(|save| folders.doubt(&save.path));
+            batch.retain(|save| {
+                !save.is_removal && save.path.extension().is_some_and(|it| it == "dart")
+            });
+            if has_new_folder
+                || !batch.iter().all(|save| save.is_part_of_reload(self.last_reload.get()))
+            {
                 self.context
                     .editor
                     .say(self.reload().await.unwrap_or_else(|error| error.to_string()));
             }
+        }
+    }
+}
+
+/// A watch ends with its folder, which a switch of branches may remove and make anew.
+#[derive(Default)]
+struct Folders {
+    wanted: HashSet<PathBuf>,
+    watched: HashSet<PathBuf>,
+    /// Those that have been removed or moved. What they hold when they are back counts as saved.
+    lost: HashSet<PathBuf>,
+}
+
+impl Folders {
+    /// An event about a folder itself may mean that it, and all below it, have gone.
+    fn doubt(&mut self, path: &Path) {
+        self.lost.extend(self.watched.extract_if(|folder| folder.starts_with(path)));
+    }
+
+    /// Watches each folder, or else the nearest one above it. Says whether a lost one is back.
+    fn update(&mut self, watcher: &mut impl Watcher) -> Result<bool> {
+        let mut is_back = false;
+        loop {
+            let existing =
+                self.wanted.iter().filter_map(|it| it.ancestors().find(|it| it.is_dir()));
+            let new: HashSet<_> =
+                existing.filter(|it| !self.watched.contains(*it)).map(Path::to_owned).collect();
+            if new.is_empty() {
+                return Ok(is_back);
+            }
+            // On macOS each single change would restart the stream of events.
+            let mut changes = watcher.paths_mut();
+            for folder in new {
+                match changes.add(&folder, RecursiveMode::NonRecursive) {
+                    Err(cause) if folder.is_dir() => {
+                        bail!("cannot watch {}: {cause}.", folder.display())
+                    }
+                    Err(_) => {}
+                    Ok(()) => {
+                        is_back |= self.lost.remove(&folder) && self.wanted.contains(&folder);
+                        self.watched.insert(folder);
+                    }
+                }
+            }
+            changes.commit().map_err(|cause| error!("cannot watch files: {cause}."))?;
         }
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use futures_util::future::{OptionFuture, join_all};
 use tokio::time::timeout;
 
+use super::leftovers::Leftovers;
 use super::{EXIT_AFTER_SOCKET, Ending, Run};
 use crate::console::last_profile_report;
 use crate::insight::files::write_whole;
@@ -102,13 +103,18 @@ impl Run {
                     let _ =
                         timeout(EXIT_AFTER_SOCKET, self.launcher.find_process(&self.context)).await;
                 }
+                let launched = debuggee.as_deref().filter(|_| !self.policy.was_running);
+                let leftovers = OptionFuture::from(launched.map(Leftovers::of)).await;
                 process.kill().await;
+                leftovers.into_iter().for_each(Leftovers::remove);
             }
             process.forget();
         }
         if let Some(debuggee) = &debuggee {
             // The last events are still to be read, unless the VM lives on.
-            if !is_over {
+            if keeps_program && debuggee.threads.services.is_behind_dds.get() {
+                debuggee.vm.leave().await;
+            } else if !is_over {
                 debuggee.vm.close();
             }
             let _ = timeout(PARTING, debuggee.closed.wait()).await;
