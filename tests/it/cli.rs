@@ -17,7 +17,9 @@ fn run_with(arguments: &[&str], stdin: Stdio) -> (Option<i32>, String, String) {
         .stdin(stdin)
         .output()
         .unwrap();
-    (status.code(), String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap())
+    // Dart ends a printed line as its system does.
+    let text = |bytes| String::from_utf8(bytes).unwrap().replace("\r\n", "\n");
+    (status.code(), text(stdout), text(stderr))
 }
 
 #[test]

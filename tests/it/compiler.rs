@@ -1,5 +1,6 @@
 //! The route through the SDK's incremental compiler: never stale, and never to be told from a plain run.
 
+#[cfg(unix)]
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -29,8 +30,7 @@ impl Project {
     fn write(&self, name: &str, text: &str) {
         let date = self.path(name).metadata().and_then(|file| file.modified());
         let path = write_file(self.folder.path(), name, text);
-        date.into_iter()
-            .for_each(|date| std::fs::File::open(&path).unwrap().set_modified(date).unwrap());
+        date.into_iter().for_each(|date| set_date(&path, date));
     }
 
     fn map_package_to(&self, folder: &str) {
@@ -92,6 +92,7 @@ impl Project {
     }
 
     /// The real SDK, with a stand-in for the program that runs its compiler.
+    #[cfg(unix)]
     fn sdk_whose_compiler(&self, does: &str) -> PathBuf {
         let (real, sdk) = (Vm::MAIN.sdk(), self.path("sdk"));
         write_script(&sdk, "bin/dartaotruntime", does);
@@ -163,9 +164,7 @@ fn the_program_cannot_tell_and_nothing_is_written_into_it() {
         );
     }
     assert_eq!(project.cached().len(), 1);
-    let files =
-        Command::new("find").arg(project.path("app")).args(["-type", "f"]).output().unwrap().stdout;
-    assert_eq!(String::from_utf8(files).unwrap().lines().count(), 2);
+    assert_eq!(files_in(&project.path("app")).len(), 2);
 }
 
 #[test]
@@ -259,6 +258,7 @@ fn a_bad_cache_costs_only_time() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_compiler_that_fails_leaves_the_work_to_the_vm() {
     let project = Project::new(COUNTER);
     for (does, why) in [
@@ -277,10 +277,11 @@ fn a_compiler_that_fails_leaves_the_work_to_the_vm() {
 }
 
 #[test]
+#[cfg(unix)]
 fn the_session_outlives_its_compiler_and_no_compiler_outlives_the_adapter() {
     let project = Project::new(COUNTER);
     let mut debug = project.launch(json!({})).until("first");
-    signal("KILL", compiler_of(&debug));
+    kill(compiler_of(&debug));
     assert_eq!(debug.eval("word() * 2"), "\"oneone\"");
     project.write("app/bin/main.dart", &COUNTER.replace("one", "two"));
     debug.eval(":reload");
@@ -288,7 +289,7 @@ fn the_session_outlives_its_compiler_and_no_compiler_outlives_the_adapter() {
 
     let (compiler, temp) = (compiler_of(&debug), debug.temp.path().to_owned());
     signal("STOP", &compiler);
-    signal("KILL", debug.adapter.id());
+    kill(debug.adapter.id());
     eventually(|| (!is_alive(&compiler) && is_empty(&temp)).then_some(()));
 }
 
@@ -300,13 +301,35 @@ fn is_empty(folder: &Path) -> bool {
 fn edit(project: &Project, rng: &mut TestRng, flags: &mut Vec<String>) {
     let (digit, which) = (rng.next_u32() % 10, rng.next_u32() as usize);
     let library = format!("{}/{}.dart", ["one", "two"][which % 2], ["a", "b", "c"][which / 2 % 3]);
-    match rng.next_u32() % 10 {
-        0..=4 => project.write(&library, &library_text(digit, digit % 3 == 0)),
+    match rng.next_u32() % 13 {
+        0..=2 => project.write(&library, &library_text(digit, digit % 3 == 0)),
+        3 => project.write(
+            &format!("{}/shape.dart", ["one", "two"][which % 2]),
+            SHAPES[digit as usize % 4],
+        ),
+        4 | 10.. => {
+            project.write(&format!("{}/piece.dart", ["one", "two"][which % 2]), &piece_text(digit))
+        }
         5 | 6 => project.write("app/bin/main.dart", &main_text(which % 2 == 0, digit)),
         7 => project.map_package_to(["one", "two"][which % 2]),
         8 => *flags = vec![format!("-DA={digit}")],
         _ => flags.push(["--enable-asserts", "--enable-experiment=variance"][which % 2].to_owned()),
     }
+}
+
+/// A library whose part, export and conditional import come and go.
+const SHAPES: [&str; 4] = [
+    "import 'dart:math'; part 'piece.dart'; shape() => max(1, 2);",
+    "export 'a.dart' show made; shape() => 3;",
+    "import 'a.dart' if (dart.library.io) 'b.dart'; shape() => made();",
+    "import 'dart:math'; export 'c.dart'; part 'package:p/piece.dart'; shape() => max(3, 4);",
+];
+
+/// Half of them declare nothing, and the others hide `max`.
+fn piece_text(digit: u32) -> String {
+    let code =
+        if digit.is_multiple_of(2) { String::new() } else { format!("max(a, b) => {digit};") };
+    format!("part of 'shape.dart'; {code}")
 }
 
 fn library_text(digit: u32, is_in_body: bool) -> String {
@@ -320,7 +343,7 @@ fn main_text(imports_c: bool, digit: u32) -> String {
         names.iter().map(|it| format!("import 'package:p/{it}.dart' as {it}; ")).collect();
     let uses: String = names.iter().map(|it| format!("{it}.fixed, {it}.made(), ")).collect();
     format!(
-        "{imports}\nString now() => [{uses}{digit}].join();\nvoid main() {{\n  var checks = false; assert(checks = true);\n  \
+        "{imports}import 'package:p/shape.dart';\nString now() => [{uses}shape(), {digit}].join();\nvoid main() {{\n  var checks = false; assert(checks = true);\n  \
          print('${{now()}} ${{a.start}} $checks ${{const String.fromEnvironment('A')}}');\n  now(); // @end\n}}\n"
     )
 }
@@ -333,6 +356,10 @@ fn random_edits_reloads_restarts_and_sessions_run_what_dart_run_would() {
         let (project, mut flags) = (Project::new(&main_text(true, 0)), Vec::new());
         for name in ["one/a", "one/b", "one/c", "two/a", "two/b", "two/c"] {
             project.write(&format!("{name}.dart"), &library_text(rng.next_u32() % 10, false));
+        }
+        for folder in ["one", "two"] {
+            project.write(&format!("{folder}/shape.dart"), SHAPES[0]);
+            project.write(&format!("{folder}/piece.dart"), &piece_text(0));
         }
         let start = |flags: &[String]| {
             let mut debug = project.launch(json!({ "toolArgs": flags }));
@@ -371,7 +398,60 @@ fn random_edits_reloads_restarts_and_sessions_run_what_dart_run_would() {
                 expected.lines().last(),
                 "seed {seed}, round {round}"
             );
-            assert!(is_alive(&compiler_of(&debug)));
+            assert!(cfg!(windows) || is_alive(&compiler_of(&debug)));
         }
     }
+}
+
+#[test]
+fn a_part_that_was_empty_is_read_again() {
+    let project = Project::new(
+        "import 'dart:math';\npart 'p.dart';\nvoid main() {\n  print(max(1, 2));\n}\n",
+    );
+    for (code, printed) in [
+        ("", "2\n"),
+        ("max(a, b) => 'mine';", "mine\n"),
+        ("// gone", "2\n"),
+        ("max(a, b) => a;", "1\n"),
+    ] {
+        project.write("app/bin/p.dart", &format!("part of 'main.dart';\n{code}"));
+        assert_eq!(project.debugged(json!({})).1, printed);
+    }
+}
+
+#[test]
+fn an_unknown_sdk_is_checked_after_its_first_session_and_then_used() {
+    let project = Project::new(COUNTER);
+    let run = || {
+        let mut client = Client::spawn_with(|it| {
+            it.env("DART_DAP_CACHE", project.path("cache")).env("DART_DAP_CHECK_COMPILER", "1")
+        });
+        client.initialize(json!({}));
+        let mut debug =
+            Debug::launch_with(client, Vm::MAIN, project.path("app/bin/main.dart"), json!({}));
+        debug.run_to_end();
+        debug.disconnect(json!({}));
+        debug
+    };
+    let has = |kind: &str| {
+        project.cached().into_iter().find(|it| it.extension().is_some_and(|it| it == kind))
+    };
+    let first = run();
+    assert_has(first.output("console"), "this SDK is new to dart-dap");
+    assert_eq!(has("kernel"), None);
+    let verdict = eventually(|| has("verdict"));
+    assert_eq!((run().output("console"), has("kernel").is_some()), (String::new(), true));
+    std::fs::write(verdict, "a program saw a difference").unwrap();
+    assert_has(run().output("console"), "failed its self-check on this SDK: a program saw");
+}
+
+#[test]
+fn a_program_that_reloads_itself_keeps_the_vms_compiler() {
+    let project = Project::new(
+        "import 'package:p/vm_service.dart';\nvoid main() => print('$rpc reloadSources');",
+    );
+    project.write("one/vm_service.dart", "const rpc = 1;");
+    let mut debug = project.launch(json!({}));
+    assert_eq!(debug.run_to_end(), 0);
+    assert_has(debug.output("console"), "the program may reload itself");
 }

@@ -127,6 +127,7 @@ fn flutters_services_reload_and_restart_and_its_errors_are_shown() {
 }
 
 #[test]
+#[cfg(unix)]
 fn the_ordinary_route_is_taken_when_asked_for_or_when_dart_refuses_our_flags() {
     let folder = tempfile::tempdir().unwrap();
     let attempts = folder.path().join("attempts");

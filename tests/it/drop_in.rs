@@ -37,6 +37,7 @@ fn custom_requests_and_events_work() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_custom_tool_replaces_dart_and_its_leading_arguments() {
     let folder = tempfile::tempdir().unwrap();
     let tool = write_script(
@@ -117,6 +118,7 @@ fn a_terminal_gives_the_program_a_real_stdin() {
 }
 
 #[test]
+#[cfg(unix)]
 fn nvim_daps_and_helixs_habits_are_served() {
     let mut debug = Debug::launch("sizes.dart", json!({}));
     debug.break_at(&["ready"]);

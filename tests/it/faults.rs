@@ -11,7 +11,7 @@ fn a_killed_vm_fails_pending_requests_and_ends_the_session_once() {
         json!({ "expression": "[noisy('first'), spin()]", "frameId": debug.top()["id"] });
     let pending = debug.send("evaluate", arguments);
     debug.await_output("stdout", "ran first");
-    signal("KILL", debug.pid());
+    kill(debug.pid());
     assert_eq!(debug.response(pending)["success"], false);
     assert_eq!(debug.finish(), 137);
     assert_has(debug.refusal("continue", json!({ "threadId": 1 })), "has ended");
@@ -19,7 +19,7 @@ fn a_killed_vm_fails_pending_requests_and_ends_the_session_once() {
     for stage in ["process", "dart.debuggerUris", "thread"] {
         let mut debug = Debug::launch("basic.dart", json!({}));
         debug.event(stage);
-        signal("KILL", debug.pid());
+        kill(debug.pid());
         assert_eq!(debug.finish(), 137, "{stage}");
     }
 }
@@ -50,6 +50,7 @@ fn the_socket_can_drop_at_any_call() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_launched_program_does_not_outlive_the_adapter() {
     for way in ["stdin", "INT", "TERM", "KILL"] {
         let mut debug = Debug::stopped_at("basic.dart", "loop");
@@ -68,6 +69,7 @@ fn a_launched_program_does_not_outlive_the_adapter() {
 }
 
 #[test]
+#[cfg(unix)]
 fn an_attached_program_is_released_when_the_editor_goes_away() {
     for way in ["stdin", "INT", "TERM"] {
         let mut program = Running::paused(Vm::MAIN, "basic.dart");

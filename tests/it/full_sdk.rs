@@ -41,6 +41,7 @@ fn a_breakpoint_in_the_sdk_stops_and_leaves_steps_as_they_were() {
 }
 
 #[test]
+#[cfg(unix)]
 fn flutters_dart_is_only_a_shim_for_the_sdk_in_its_cache() {
     let flutter = tempfile::tempdir().unwrap();
     std::fs::create_dir_all(flutter.path().join("bin/cache")).unwrap();
@@ -177,4 +178,98 @@ fn dds_gets_approval_and_keeps_the_users_pauses_after_a_detach() {
     client.call("requirePermissionToResume", json!({ "onPauseStart": true }));
     client.call("readyToResume", json!({ "isolateId": worker }));
     assert!(paused(&mut client, &worker));
+}
+
+#[test]
+fn a_fresh_checkout_has_its_packages_resolved_or_pub_says_why_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| write_file(folder.path(), name, text);
+    let pubspec =
+        |name: &str, more: &str| format!("name: {name}\nenvironment: {{sdk: ^3.0.0}}\n{more}");
+    write("dep/pubspec.yaml", &pubspec("dep", ""));
+    write("dep/lib/dep.dart", "const word = 'resolved';");
+    let program =
+        write("app/bin/main.dart", "import 'package:dep/dep.dart';\nvoid main() => print(word);");
+    let launch = |path: &str| {
+        write(
+            "app/pubspec.yaml",
+            &pubspec("app", &format!("dependencies: {{dep: {{path: ../{path}}}}}")),
+        );
+        let mut debug = Debug::launch(&program, json!({}));
+        debug.configure();
+        debug.event("terminated");
+        debug
+    };
+    assert_has(launch("missing").output("console"), "could not find package dep");
+    assert_eq!(launch("dep").output("stdout"), "resolved\n");
+    write("other/pubspec.yaml", &pubspec("dep", ""));
+    write("other/lib/dep.dart", "const word = 'moved';");
+    assert_eq!(launch("other").output("stdout"), "moved\n");
+}
+
+#[test]
+fn a_kernel_file_is_refused_a_reload() {
+    let folder = tempfile::tempdir().unwrap();
+    let source = write_file(
+        folder.path(),
+        "main.dart",
+        "import 'dart:developer';\nvoid main() { debugger(); print(1); }",
+    );
+    let mut compile = std::process::Command::new(Vm::MAIN.path());
+    compile
+        .env("HOME", folder.path())
+        .args(["--suppress-analytics", "compile", "kernel"])
+        .arg(&source);
+    assert!(compile.output().unwrap().status.success());
+    let mut debug = Debug::launch(source.with_extension("dill"), json!({}));
+    debug.start();
+    assert_eq!(debug.eval("[1].map((it) => it + 1).first"), "2");
+    assert_has(debug.eval_error(":reload"), "Launch its .dart file");
+    debug.go();
+    assert_eq!(debug.finish(), 0);
+}
+
+#[test]
+fn an_attach_can_follow_a_detach_at_once_behind_dds() {
+    let running = Running::with_flags(Vm::MAIN, "echo.dart", &[]);
+    running.await_line("ready");
+    let mut debug = Debug::attach(&running.uri, "echo.dart", json!({}));
+    debug.configure();
+    for _ in 0..15 {
+        debug.request("restart", json!({}));
+    }
+    assert_eq!(list(&debug.request("threads", json!({}))["threads"]).len(), 1);
+}
+
+#[test]
+fn a_program_of_the_dart_extension_restarts_only_as_a_new_session() {
+    let mut debug = Debug::launch("basic.dart", json!({ "debuggerType": 0 })).until("loop");
+    assert_eq!(debug.event("capabilities")["capabilities"]["supportsRestartRequest"], false);
+    debug.request("hotRestart", json!({}));
+    assert_eq!(debug.events("process").len(), 1);
+    debug.assert_at("loop");
+}
+
+#[test]
+#[cfg(unix)]
+fn a_frozen_dds_ends_with_the_session() {
+    let mut debug = Debug::launch("basic.dart", json!({ "dds": true })).until("loop");
+    let uri = text(&debug.event("dart.debuggerUris")["vmServiceUri"]);
+    let port = url::Url::parse(&uri).unwrap().port().unwrap();
+    let dds = json!(listeners::get_process_by_port(port, listeners::Protocol::TCP).unwrap().pid);
+    assert_ne!(dds, debug.pid());
+    signal("STOP", &dds);
+    debug.disconnect(json!({}));
+    eventually(|| (!is_alive(&dds)).then_some(()));
+}
+
+#[test]
+fn a_raw_reload_that_crashes_the_vms_compiler_is_explained() {
+    let source = "void main() {\n  print(1); // @stop\n}\n";
+    let mut debug = Debug::of_source(Vm::MAIN, source, json!({})).until("stop");
+    set_date(&debug.program, std::time::SystemTime::now() + PATIENCE);
+    let mut client = VmClient::at(&text(&debug.event("dart.debuggerUris")["vmServiceUri"]));
+    let isolate = client.call("getVM", json!({}))["isolates"][0]["id"].take();
+    client.send("reloadSources", json!({ "isolateId": isolate }));
+    debug.await_output("stderr", "Set `incrementalCompiler` to false, and restart.");
 }

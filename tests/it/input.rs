@@ -55,10 +55,25 @@ on_oldest_and_newest_vm! {
 fn variables_go_on_detach() {
     let running = Running::paused(Vm::MAIN, "input.dart");
     let mut debug = Debug::attach(&running.uri, "input.dart", json!({})).until("first");
-    debug.eval("final kept = xs; kept");
-    assert_eq!(running.evaluate("dart:async", "_RootZone._rootMap.length"), "1");
+    debug.eval("final kept = UnsupportedError('kept'); 0");
+    debug.step("next");
+    let is_held = || {
+        let classes = list(&running.call("getAllocationProfile", json!({ "gc": true }))["members"]);
+        classes
+            .iter()
+            .any(|it| it["class"]["name"] == "UnsupportedError" && it["instancesCurrent"] != 0)
+    };
+    // The VM's ring of recent ids holds objects too.
+    let flush_ring = || {
+        let mut client = running.client();
+        let isolate = client.call("getVM", json!({}))["isolates"][0]["id"].take();
+        client.call("invalidateIdZone", json!({ "isolateId": isolate, "idZoneId": "zones/0" }));
+    };
+    flush_ring();
+    assert!(is_held());
     debug.disconnect(json!({}));
-    assert_eq!(running.evaluate("dart:async", "_RootZone._rootMap.length"), "0");
+    flush_ring();
+    assert!(!is_held());
 }
 
 #[test]

@@ -155,8 +155,7 @@ fn the_old_extension_names_serve_and_a_lost_way_round_shows_the_last_known_data(
     debug.assume_running();
     let stale = debug.eval(":http");
     assert!(
-        stale.contains("cannot be read while the isolate is stopped")
-            && stale.contains("/json?later"),
+        stale.contains("work only while the isolate runs") && stale.contains("/json?later"),
         "{stale}"
     );
     proxy.act(Act::HangUp);

@@ -1,5 +1,8 @@
 //! The real binary against real Dart VMs. `scripts/test` fetches the VMs and runs this.
 
+// What serves only the tests about Unix.
+#![cfg_attr(windows, allow(dead_code, unused_imports))]
+
 #[macro_use]
 mod support;
 
@@ -34,6 +37,7 @@ mod promises;
 mod protocol;
 mod random;
 mod reload;
+mod sdk;
 mod sizes;
 mod sources;
 mod start_up;

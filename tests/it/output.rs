@@ -73,6 +73,7 @@ fn one_line_of_fifty_megabytes_arrives_whole() {
 }
 
 #[test]
+#[cfg(unix)]
 #[cfg(target_os = "linux")]
 fn a_flood_waits_for_a_slow_editor_and_stop_still_works() {
     let mut debug = launch(Vm::MAIN, "flood");
@@ -104,7 +105,7 @@ fn a_flood_waits_for_a_slow_editor_and_stop_still_works() {
 fn a_grandchild_that_keeps_the_pipe_open_does_not_keep_the_session() {
     let mut debug = launch(Vm::MAIN, "grandchild");
     assert_eq!(debug.run_to_end(), 0);
-    signal("KILL", debug.output("stdout").trim());
+    kill(debug.output("stdout").trim());
 
     for command in ["disconnect", "terminate"] {
         let mut debug = launch(Vm::MAIN, "grandchild").until("grandchild");
@@ -129,4 +130,24 @@ fn short_answers_that_the_editor_does_not_read_hold_nothing_up_and_keep_their_or
     eventually(|| folder.path().join("ran").exists().then_some(()));
     let answers = asked.into_iter().chain([resumed]).map(|seq| debug.response(seq)["seq"].as_u64());
     assert!(answers.collect::<Vec<_>>().is_sorted());
+}
+
+#[test]
+fn a_dependencys_log_just_before_exit_is_whole_and_the_code_is_told() {
+    let packages = r#"{"configVersion":2,"packages":[{"name":"dep","rootUri":"../../dep/"}]}"#;
+    let folder = tempfile::tempdir().unwrap();
+    write_file(folder.path(), "app/.dart_tool/package_config.json", packages);
+    write_file(
+        folder.path(),
+        "dep/dep.dart",
+        "import 'dart:developer';\nvoid note() => log('x' * 5000 + 'end');",
+    );
+    let main =
+        "import 'dart:io';\nimport 'package:dep/dep.dart';\nvoid main() { note(); exit(3); }";
+    let program = write_file(folder.path(), "app/main.dart", main);
+    for _ in 0..4 {
+        let mut debug = Debug::launch(&program, json!({ "cwd": folder.path().join("app") }));
+        assert_eq!(debug.run_to_end(), 3);
+        assert_has(debug.output("console"), "xend\nExited (3).\n");
+    }
 }

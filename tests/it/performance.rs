@@ -112,7 +112,7 @@ fn a_profile_outlasts_its_program() {
         debug.run_to("burnt");
         match ending {
             "stop" => drop(debug.request("terminate", json!({}))),
-            "crash" => signal("KILL", debug.pid()),
+            "crash" => kill(debug.pid()),
             _ => debug.go(),
         }
         debug.finish();

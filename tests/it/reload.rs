@@ -158,3 +158,27 @@ on_every_vm! {
         }
     }
 }
+
+#[test]
+fn saving_reloads_after_a_folder_is_made_anew() {
+    let folder = tempfile::tempdir().unwrap();
+    let save = |word: &str| {
+        let path =
+            write_file(folder.path(), "lib/src/word.dart", format!("String word() => '{word}';"));
+        let later = std::time::SystemTime::now() + std::time::Duration::from_secs(60);
+        std::fs::File::options().write(true).open(path).unwrap().set_modified(later).unwrap();
+    };
+    save("old");
+    let main = "import 'lib/src/word.dart';\nvoid main() {\n  word(); // @stop\n}\n";
+    let program = write_file(folder.path(), "main.dart", main);
+    let mut debug = Debug::launch(program, json!({ "hotReloadOnSave": true })).until("stop");
+    for word in ["saved", "back", "again"] {
+        if word == "back" {
+            std::fs::remove_dir_all(folder.path().join("lib")).unwrap();
+        }
+        save(word);
+        while debug.eval("word()") != format!("{word:?}") {
+            debug.event_where("output", |body| body["category"] == "console");
+        }
+    }
+}

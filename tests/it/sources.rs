@@ -1,3 +1,5 @@
+use std::path::PathBuf;
+
 use crate::support::*;
 
 const TWO_FILES: [(&str, &str); 2] = [
@@ -12,7 +14,9 @@ on_oldest_and_newest_vm! {
         for (name, source) in TWO_FILES {
             write_file(&real, name, source);
         }
+                #[cfg(unix)]
         std::os::unix::fs::symlink(&real, &link).unwrap();
+        let link = if cfg!(unix) { link } else { PathBuf::from(real.to_string_lossy().to_lowercase()) };
         let mut debug = Debug::launch_on(vm, real.join("main.dart"), json!({}));
         debug.break_in(link.join("other.dart"), json!([{ "line": 2 }]));
         debug.start();
@@ -38,6 +42,7 @@ on_oldest_and_newest_vm! {
 }
 
 #[test]
+#[cfg(unix)]
 fn frames_follow_the_editors_spelling_of_a_folder() {
     let folder = tempfile::tempdir().unwrap();
     let (real, link) = (folder.path().join("real"), folder.path().join("link"));
@@ -87,6 +92,7 @@ fn a_bom_crlf_tabs_and_wide_characters_give_the_right_positions() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_full_sdks_own_files_are_used() {
     let sdk = tempfile::tempdir().unwrap();
     let print = write_file(sdk.path(), "lib/core/print.dart", "");

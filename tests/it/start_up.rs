@@ -8,6 +8,7 @@ use std::process::{Command, Stdio};
 use crate::support::*;
 
 /// A script that does `first`, and then stays as the parent of `dart`.
+#[cfg(unix)]
 fn wrapper(folder: &Path, first: &str) -> PathBuf {
     write_script(
         folder,
@@ -17,6 +18,7 @@ fn wrapper(folder: &Path, first: &str) -> PathBuf {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_taken_port_is_an_error_however_it_is_asked_for() {
     let (taken, folder) = (TcpListener::bind("127.0.0.1:0").unwrap(), tempfile::tempdir().unwrap());
     let port = taken.local_addr().unwrap().port();
@@ -36,6 +38,7 @@ fn a_taken_port_is_an_error_however_it_is_asked_for() {
 }
 
 #[test]
+#[cfg(unix)]
 fn early_output_shows_as_it_comes_however_much_it_is() {
     let folder = tempfile::tempdir().unwrap();
     let tool = wrapper(folder.path(), "seq 100000; seq 100000 >&2; read -r _");
@@ -47,6 +50,7 @@ fn early_output_shows_as_it_comes_however_much_it_is() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_vm_that_never_appears_is_given_up_in_the_stated_time() {
     let folder = tempfile::tempdir().unwrap();
     let config =
@@ -62,6 +66,7 @@ fn a_vm_that_never_appears_is_given_up_in_the_stated_time() {
 }
 
 #[test]
+#[cfg(unix)]
 fn behind_a_wrapper_terminate_lets_the_handler_finish() {
     let folder = tempfile::tempdir().unwrap();
     let source = "import 'dart:io';\nvoid main() {\n  ProcessSignal.sigterm.watch().listen((_) async {\n    \
@@ -80,6 +85,7 @@ fn behind_a_wrapper_terminate_lets_the_handler_finish() {
 }
 
 #[test]
+#[cfg(unix)]
 fn replaced_arguments_are_counted_as_the_official_adapter_does() {
     let folder = tempfile::tempdir().unwrap();
     let tool = write_script(folder.path(), "tool", "for word; do echo \"${word%%=*}\"; done");
@@ -100,6 +106,7 @@ fn replaced_arguments_are_counted_as_the_official_adapter_does() {
 }
 
 #[test]
+#[cfg(unix)]
 fn ipv6_puts_the_service_on_that_loopback() {
     let folder = tempfile::tempdir().unwrap();
     let mut client = Client::spawn_with(|command| command.args(["debug_adapter", "--ipv6"]));

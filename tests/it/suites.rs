@@ -50,15 +50,7 @@ impl Package {
             folder
         });
         let folder = tempfile::tempdir().unwrap();
-        assert!(
-            Command::new("cp")
-                .arg("-Rp")
-                .arg(prepared.join("."))
-                .arg(folder.path())
-                .status()
-                .unwrap()
-                .success()
-        );
+        copy_folder(prepared, folder.path());
         Package(folder)
     }
 
@@ -226,14 +218,17 @@ mod full_sdk {
                assert_has(debug.output("console"), "Correct `toolArgs`");
 
                let mut debug = package.launch(json!({ "program": A })).until("adds");
-               signal("KILL", debug.pid());
+               kill(debug.pid());
                debug.event("terminated");
                assert_has(debug.output("console"), "before the tests did: 0 passed, 1 not finished");
 
                assert_has(package.refusal(json!({ "args": ["-p", "chrome"] })), "on chrome cannot be debugged");
                assert_has(package.refusal(json!({ "program": "test/no_test.dart?line=3" })), "no such file");
                std::fs::remove_dir_all(package.0.path().join(".dart_tool")).unwrap();
-               assert_has(package.refusal(json!({})), "Run `dart pub get`");
+               write_file(package.0.path(), "pubspec.yaml", "name: suites\ndev_dependencies: {test: any}\n");
+               let mut debug = package.launch(json!({}));
+               debug.event("terminated");
+               assert_has(debug.output("console"), "`dart pub get` says:\npubspec.yaml has no lower-bound SDK constraint");
                write_file(package.0.path(), "pubspec.yaml", "name: suites\n# test: any\n");
                assert_has(package.refusal(json!({})), "dart pub add dev:test");
            }

@@ -160,7 +160,7 @@ mod full_sdk {
             |debug| debug.disconnect(json!({})),
             |debug| debug.close_stdin(),
             |debug| {
-                signal("KILL", debug.pid());
+                kill(debug.pid());
                 debug.await_output("console", "Flutter's tool ended with code 137");
             },
         ];
@@ -192,6 +192,7 @@ mod full_sdk {
     }
 
     #[test]
+    #[cfg(unix)]
     fn the_tool_is_found_in_order_and_a_script_or_a_refusal_stays_on_the_vm() {
         let project = Project::new(Sdk::StandIn, "lib/main.dart");
         let several = |mut env: Json| {

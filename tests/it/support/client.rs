@@ -36,7 +36,13 @@ impl Client {
         let mut command = Command::new(env!("CARGO_BIN_EXE_dart-dap"));
         command.env("DASH__SUPPRESS_ANALYTICS", "true").env("HOME", temp.path());
         command.env("DART_DAP_CACHE", cache.path());
-        command.env("TMPDIR", temp.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
+        // No test may reach pub.dev.
+        command.env("PUB_HOSTED_URL", "http://127.0.0.1:1").env("PUB_MAX_HTTP_RETRIES", "1");
+        command
+            .env("TMP", temp.path())
+            .env("TMPDIR", temp.path())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
         let mut adapter = adjust(&mut command).spawn().unwrap();
         // No buffer, so that a test which does not read is an editor which does not read.
         let (sender, messages) = mpsc::sync_channel(0);

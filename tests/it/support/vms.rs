@@ -38,7 +38,8 @@ impl Vm {
         let given = std::env::var_os("DART").filter(|_| self.version.is_none()).map(PathBuf::from);
         let path = given.unwrap_or_else(|| {
             let folder = repository().join(".cache/dart").join(self.version.unwrap_or("3.12.1"));
-            folder.join(if folder.join("bin").is_dir() { "bin/dart" } else { "dart" })
+            let dart = folder.join(if folder.join("bin").is_dir() { "bin/dart" } else { "dart" });
+            dart.with_extension(std::env::consts::EXE_EXTENSION)
         });
         assert!(path.is_file(), "{} is missing: run the tests with scripts/test", path.display());
         path
@@ -82,10 +83,27 @@ pub fn write_script(folder: &Path, name: &str, body: &str) -> PathBuf {
 
 /// A copy of a fixture's folder that a test may change.
 pub fn copy_of(name: &str, parent: &Path) -> PathBuf {
-    assert!(
-        Command::new("cp").arg("-R").arg(fixture(name)).arg(parent).status().unwrap().success()
-    );
+    copy_folder(&fixture(name), &parent.join(name));
     parent.join(name)
+}
+
+/// Files keep their dates, by which pub tells whether a package is resolved.
+pub fn copy_folder(from: &Path, to: &Path) {
+    for file in files_in(from) {
+        let copy = to.join(file.strip_prefix(from).unwrap());
+        std::fs::create_dir_all(copy.parent().unwrap()).unwrap();
+        std::fs::copy(&file, &copy).unwrap();
+        set_date(&copy, file.metadata().unwrap().modified().unwrap());
+    }
+}
+
+pub fn set_date(file: &Path, date: std::time::SystemTime) {
+    std::fs::File::options().write(true).open(file).unwrap().set_modified(date).unwrap();
+}
+
+pub fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    entries.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] }).collect()
 }
 
 /// Resolves a package without the network. `home` takes what `dart` would put in the user's.
@@ -114,12 +132,34 @@ pub fn eventually<T>(mut probe: impl FnMut() -> Option<T>) -> T {
     }
 }
 
+#[cfg(windows)]
+pub fn is_alive(pid: &Json) -> bool {
+    let listed = Command::new("tasklist").args(["/fo", "csv", "/nh"]).output().unwrap().stdout;
+    String::from_utf8_lossy(&listed).contains(&format!(".exe\",\"{pid}\","))
+}
+
+pub fn kill(pid: impl ToString) {
+    let words: &[_] =
+        if cfg!(windows) { &["taskkill", "/f", "/pid"] } else { &["kill", "-s", "KILL"] };
+    assert!(
+        Command::new(words[0])
+            .args(&words[1..])
+            .arg(pid.to_string())
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
+}
+
+#[cfg(unix)]
 pub fn is_alive(pid: &Json) -> bool {
     let state =
         Command::new("ps").args(["-o", "stat=", "-p", &pid.to_string()]).output().unwrap().stdout;
     !state.trim_ascii().is_empty() && !state.trim_ascii().starts_with(b"Z")
 }
 
+#[cfg(unix)]
 pub fn signal(name: &str, pid: impl ToString) {
     assert!(Command::new("kill").args(["-s", name, &pid.to_string()]).status().unwrap().success());
 }
@@ -234,9 +274,13 @@ impl VmClient {
         messages.into_iter().find(is_it).unwrap()
     }
 
-    pub fn call(&mut self, method: &str, params: Json) -> Json {
+    pub fn send(&mut self, method: &str, params: Json) {
         let request = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
         self.0.send(request.to_string().into()).unwrap();
+    }
+
+    pub fn call(&mut self, method: &str, params: Json) -> Json {
+        self.send(method, params);
         self.read_until(|message| message["id"] == 1)["result"].take()
     }
 }
