@@ -1,6 +1,5 @@
 //! All that decides a program's kernel, apart from its sources.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::Xxh3;
