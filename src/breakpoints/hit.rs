@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::Wanted;
+use super::UserBreakpoint;
 use super::log_message::Part;
 use crate::error::{Error, Result, bail};
 
@@ -13,14 +13,14 @@ use crate::vm::{self, Kind};
 
 #[derive(Default)]
 pub struct Verdict {
-    pub stopping: Vec<Rc<Wanted>>,
+    pub stopping: Vec<Rc<UserBreakpoint>>,
     /// What logpoints print.
     pub logs: Vec<String>,
     /// Why conditions failed.
     pub complaints: Vec<String>,
 }
 
-pub async fn judge(scope: Scope, hit: Vec<Rc<Wanted>>) -> Verdict {
+pub async fn judge(scope: Scope, hit: Vec<Rc<UserBreakpoint>>) -> Verdict {
     let scope = scope.only_looking();
     let mut verdict = Verdict::default();
     for wanted in hit {
@@ -48,7 +48,7 @@ pub async fn judge(scope: Scope, hit: Vec<Rc<Wanted>>) -> Verdict {
     verdict
 }
 
-async fn holds(scope: &Scope, wanted: &Wanted) -> Result<bool> {
+async fn holds(scope: &Scope, wanted: &UserBreakpoint) -> Result<bool> {
     let Some(condition) = wanted.condition() else { return Ok(true) };
     let generation = Some(scope.stop.program.generation());
     let condition = bare_expression(condition);

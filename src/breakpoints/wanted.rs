@@ -20,7 +20,7 @@ pub struct Breakpoints {
     editor: Editor,
     locator: Rc<Locator>,
     last_id: Cell<u64>,
-    groups: RefCell<BTreeMap<Group, Vec<Rc<Wanted>>>>,
+    groups: RefCell<BTreeMap<Group, Vec<Rc<UserBreakpoint>>>>,
     pub exceptions: RefCell<ExceptionFilters>,
 }
 
@@ -49,7 +49,7 @@ struct Asked {
     log_message: Option<String>,
 }
 
-pub struct Wanted {
+pub struct UserBreakpoint {
     pub id: u64,
     asked: Asked,
     pub hit_count: Result<Option<HitCount>, String>,
@@ -72,7 +72,7 @@ pub enum Status {
     Set { uri: String, position: Option<Position> },
 }
 
-impl Wanted {
+impl UserBreakpoint {
     pub fn place(&self) -> &Place {
         &self.asked.place
     }
@@ -115,7 +115,7 @@ impl Breakpoints {
         }
     }
 
-    pub fn all(&self) -> Vec<Rc<Wanted>> {
+    pub fn all(&self) -> Vec<Rc<UserBreakpoint>> {
         self.groups.borrow().values().flatten().cloned().collect()
     }
 
@@ -125,7 +125,7 @@ impl Breakpoints {
             || self.groups.borrow().values().flatten().any(|w| !w.stops_always())
     }
 
-    pub fn set_lines(&self, arguments: SetBreakpointsArguments) -> Result<Vec<Rc<Wanted>>> {
+    pub fn set_lines(&self, arguments: SetBreakpointsArguments) -> Result<Vec<Rc<UserBreakpoint>>> {
         let (source, conventions) =
             (self.locator.identify(&arguments.source)?, self.editor.conventions());
         let place = |line, column: Option<u32>| Place::Line {
@@ -148,7 +148,10 @@ impl Breakpoints {
         Ok(self.replace(Group::Source(source), asked))
     }
 
-    pub fn set_functions(&self, arguments: SetFunctionBreakpointsArguments) -> Vec<Rc<Wanted>> {
+    pub fn set_functions(
+        &self,
+        arguments: SetFunctionBreakpointsArguments,
+    ) -> Vec<Rc<UserBreakpoint>> {
         let asked = arguments.breakpoints.into_iter();
         self.replace(
             Group::Functions,
@@ -159,7 +162,10 @@ impl Breakpoints {
     }
 
     /// Answers for each, in its place.
-    pub fn set_data(&self, breakpoints: Vec<dap::DataBreakpoint>) -> Vec<Result<Rc<Wanted>>> {
+    pub fn set_data(
+        &self,
+        breakpoints: Vec<dap::DataBreakpoint>,
+    ) -> Vec<Result<Rc<UserBreakpoint>>> {
         let ask = |it: dap::DataBreakpoint| {
             if !matches!(it.access_type, None | Some(dap::DataBreakpointAccessType::Write)) {
                 bail!("Only a change can be watched, and not a read.");
@@ -178,7 +184,7 @@ impl Breakpoints {
         watched: Watched,
         condition: Option<String>,
         only_logs: bool,
-    ) -> Rc<Wanted> {
+    ) -> Rc<UserBreakpoint> {
         self.remove_watches(|it| it.watched() == Some(&watched));
         let log = only_logs.then(|| "changed".to_owned());
         let wanted = self.create(Asked::new(Place::Data(watched.into()), condition, None, log));
@@ -187,13 +193,13 @@ impl Breakpoints {
     }
 
     /// Of those that `add_watch` has set.
-    pub fn remove_watches(&self, is_meant: impl Fn(&Wanted) -> bool) -> usize {
+    pub fn remove_watches(&self, is_meant: impl Fn(&UserBreakpoint) -> bool) -> usize {
         let mut groups = self.groups.borrow_mut();
         groups.entry(Group::Console).or_default().extract_if(.., |it| is_meant(it)).count()
     }
 
     /// A breakpoint that has not changed keeps its id and its count of hits.
-    fn replace(&self, group: Group, asked: Vec<Asked>) -> Vec<Rc<Wanted>> {
+    fn replace(&self, group: Group, asked: Vec<Asked>) -> Vec<Rc<UserBreakpoint>> {
         let old = self.groups.borrow_mut().remove(&group).unwrap_or_default();
         let mut by_request = HashMap::new();
         for wanted in old {
@@ -225,11 +231,11 @@ impl Breakpoints {
         current
     }
 
-    fn create(&self, asked: Asked) -> Rc<Wanted> {
+    fn create(&self, asked: Asked) -> Rc<UserBreakpoint> {
         self.last_id.set(self.last_id.get() + 1);
         let hit_count = asked.hit_condition.as_deref().map(HitCount::parse).transpose();
         let log = asked.log_message.as_deref().map(log_message::parse);
-        Rc::new(Wanted {
+        Rc::new(UserBreakpoint {
             id: self.last_id.get(),
             asked,
             hit_count,
@@ -266,7 +272,7 @@ impl Breakpoints {
         }
     }
 
-    pub(super) fn report(&self, wanted: &Wanted, thread: u64, status: Status) {
+    pub(super) fn report(&self, wanted: &UserBreakpoint, thread: u64, status: Status) {
         wanted.statuses.borrow_mut().insert(thread, status);
         if wanted.told.borrow().as_ref().is_some_and(|told| *told != wanted.status()) {
             let reason = dap::BreakpointEventReason::Changed;
@@ -276,7 +282,7 @@ impl Breakpoints {
     }
 
     /// The breakpoint as it now stands, for a response or an event.
-    pub fn tell(&self, wanted: &Wanted) -> dap::Breakpoint {
+    pub fn tell(&self, wanted: &UserBreakpoint) -> dap::Breakpoint {
         let (status, conventions) = (wanted.status(), self.editor.conventions());
         wanted.told.replace(Some(status.clone()));
         let (asked_line, has_column) = match wanted.place() {

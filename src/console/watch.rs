@@ -2,7 +2,7 @@
 
 use super::table::Table;
 use super::{Answer, Call};
-use crate::breakpoints::{Status, Wanted, Watched};
+use crate::breakpoints::{Status, UserBreakpoint, Watched};
 use crate::error::{Result, bail};
 
 pub async fn watch(call: Call) -> Result<Answer> {
@@ -41,7 +41,7 @@ fn count(places: usize) -> String {
 
 fn list(call: &Call) -> Result<Answer> {
     let all = call.host.target()?.threads.services.breakpoints.all();
-    let row = |wanted: &Wanted| {
+    let row = |wanted: &UserBreakpoint| {
         let action = if wanted.log.is_some() { "prints" } else { "stops" };
         let does = match wanted.status() {
             Status::Failed(why) | Status::Pending(why) => why,
@@ -63,7 +63,7 @@ fn list(call: &Call) -> Result<Answer> {
 
 pub async fn unwatch(call: Call) -> Result<Answer> {
     let (name, threads) = (call.required_argument()?, call.host.target()?.threads);
-    let is_meant = |it: &Wanted| {
+    let is_meant = |it: &UserBreakpoint| {
         it.watched().is_some_and(|watched| {
             [&*watched.label, &watched.name, &it.id.to_string(), "all"].contains(&name)
         })

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::controller::Controller;
-use crate::breakpoints::{Met, Verdict, Watched, judge};
+use crate::breakpoints::{Hit, Verdict, Watched, judge};
 use crate::dap::events::{StopReason, Stopped};
 use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::Result;
@@ -22,13 +22,13 @@ pub struct Changes {
 }
 
 struct Before {
-    write: Met,
+    write: Hit,
     value: Value,
     text: String,
 }
 
 pub struct Change {
-    pub write: Met,
+    pub write: Hit,
     /// Says the old value and the new.
     pub text: String,
     pub verdict: Verdict,
@@ -40,7 +40,7 @@ impl Changes {
     pub async fn observe(
         &mut self,
         stop: &Rc<Stop>,
-        writes: Vec<Met>,
+        writes: Vec<Hit>,
         is_awaiting: bool,
     ) -> Vec<Change> {
         let mut changes = Vec::new();
@@ -68,12 +68,12 @@ impl Changes {
     }
 
     /// At the end of a stop, in which the user may have changed the value.
-    pub async fn begin_anew(&mut self, stop: &Rc<Stop>, writes: Vec<Met>) {
+    pub async fn begin_anew(&mut self, stop: &Rc<Stop>, writes: Vec<Hit>) {
         let earlier = self.under_way.drain().map(|(_, before)| before.write).collect();
         self.expect(stop, [earlier, writes].concat()).await;
     }
 
-    async fn expect(&mut self, stop: &Rc<Stop>, writes: Vec<Met>) {
+    async fn expect(&mut self, stop: &Rc<Stop>, writes: Vec<Hit>) {
         for write in writes {
             if let Some(before) = self.under_way.get_mut(&write.wanted.id) {
                 before.write = write;
@@ -86,7 +86,7 @@ impl Changes {
         }
     }
 
-    pub fn retain(&mut self, is_wanted: impl Fn(&Met) -> bool) {
+    pub fn retain(&mut self, is_wanted: impl Fn(&Hit) -> bool) {
         self.under_way.retain(|_, before| is_wanted(&before.write));
     }
 
@@ -144,7 +144,7 @@ impl Controller {
 }
 
 /// Leaves out the writes that are plainly to another object, which spares a step across each.
-pub async fn concerned(stop: &Rc<Stop>, anchored: Vec<Met>) -> Vec<Met> {
+pub async fn concerned(stop: &Rc<Stop>, anchored: Vec<Hit>) -> Vec<Hit> {
     let mut kept = Vec::new();
     for met in anchored {
         match met.wanted.watched().zip(met.receiver.as_deref()) {
@@ -155,7 +155,7 @@ pub async fn concerned(stop: &Rc<Stop>, anchored: Vec<Met>) -> Vec<Met> {
     kept
 }
 
-fn saved_line(stop: &Stop, write: &Met) -> u32 {
+fn saved_line(stop: &Stop, write: &Hit) -> u32 {
     match (&write.text, write.start) {
         (Some(text), Some(start)) => stop.program.in_file(text, start).position.line,
         _ => 1,

@@ -15,7 +15,7 @@ use super::suite::FailureHook;
 use super::thread::{Command, Thread};
 use super::threads::Threads;
 use super::trace::Trace;
-use crate::breakpoints::{Placed, ShownExceptions};
+use crate::breakpoints::{IsolateBreakpoints, ShownExceptions};
 use crate::dap::{ContinueResponse, dart};
 use crate::error::{Error, Result};
 use crate::panics;
@@ -35,7 +35,7 @@ pub(super) struct Controller {
     pub thread: Rc<Thread>,
     pub commands: mpsc::UnboundedReceiver<Command>,
     pub state: State,
-    pub placed: Placed,
+    pub placed: IsolateBreakpoints,
     pub escorts: Escorts,
     pub changes: Changes,
     pub trace: Option<Trace>,
@@ -72,7 +72,11 @@ impl Controller {
     ) -> Controller {
         let services = &threads.services;
         Controller {
-            placed: Placed::new(thread.id, thread.program.clone(), services.breakpoints.clone()),
+            placed: IsolateBreakpoints::new(
+                thread.id,
+                thread.program.clone(),
+                services.breakpoints.clone(),
+            ),
             may_stop_on_entry: is_first
                 || (services.policy.was_running && !services.configured.is_set()),
             state: State::Running { stepper: None, wants_pause: false },

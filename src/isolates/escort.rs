@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::async_calls::{arguments, is_async, leaving_step};
-use crate::breakpoints::{Met, Placed, Wanted};
+use crate::breakpoints::{Hit, IsolateBreakpoints, UserBreakpoint};
 use crate::sources::{Position, Program};
 use crate::stack::Stop;
 use crate::syntax::Approach;
@@ -21,7 +21,7 @@ const BLOCKED: Duration = Duration::from_millis(500);
 
 /// Follows one call of a function along one approach.
 struct Escort {
-    breakpoint: Met,
+    breakpoint: Hit,
     approach: Rc<Approach>,
     function: String,
     /// How many frames the stack has, up to and with its own.
@@ -51,13 +51,13 @@ pub struct Escorts {
 
 #[derive(Default)]
 pub struct Observation {
-    pub hits: Vec<Met>,
+    pub hits: Vec<Hit>,
     /// Nobody else has asked for this pause.
     pub is_theirs: bool,
     /// It is the end of some step, and no call of `debugger()`.
     pub is_stray: bool,
     /// Each with the reason.
-    pub given_up: Vec<(Rc<Wanted>, &'static str)>,
+    pub given_up: Vec<(Rc<UserBreakpoint>, &'static str)>,
 }
 
 impl Escorts {
@@ -70,7 +70,7 @@ impl Escorts {
     }
 
     /// The writes that are being stepped across, the innermost last.
-    pub fn writes(&self) -> Vec<Met> {
+    pub fn writes(&self) -> Vec<Hit> {
         let mut all: Vec<_> =
             self.all.iter().filter(|it| it.breakpoint.wanted.watched().is_some()).collect();
         all.sort_by_key(|escort| (escort.depth, escort.entered_at.is_some()));
@@ -91,8 +91,8 @@ impl Escorts {
         &mut self,
         stop: &Stop,
         pause: &Event,
-        placed: &Placed,
-        mut anchored: Vec<Met>,
+        placed: &IsolateBreakpoints,
+        mut anchored: Vec<Hit>,
     ) -> Observation {
         let (was_stepping, was_leading, interrupted_at) =
             (self.is_stepping(), self.is_leading, self.interrupted_at.take());
@@ -155,7 +155,7 @@ impl Escorts {
     }
 
     /// Joins the calls that are past their anchor already, as when a breakpoint is set at a stop.
-    pub async fn join(&mut self, stop: &Stop, approached: Vec<Met>) {
+    pub async fn join(&mut self, stop: &Stop, approached: Vec<Hit>) {
         if approached.is_empty() {
             return;
         }
@@ -171,7 +171,7 @@ impl Escorts {
         }
     }
 
-    pub fn retain(&mut self, is_wanted: impl Fn(&Wanted) -> bool) {
+    pub fn retain(&mut self, is_wanted: impl Fn(&UserBreakpoint) -> bool) {
         self.all.retain(|escort| is_wanted(&escort.breakpoint.wanted));
     }
 
@@ -262,7 +262,7 @@ impl Escorts {
         found.map(|at| self.suspended.remove(at)).is_some()
     }
 
-    fn begin(&mut self, breakpoint: Met, frame: &Frame, depth: usize) {
+    fn begin(&mut self, breakpoint: Hit, frame: &Frame, depth: usize) {
         let Some(approach) = breakpoint.approach.clone() else { return };
         let is_same = |it: &Escort| {
             it.depth == depth
@@ -287,7 +287,7 @@ impl Escorts {
 
 impl Escort {
     /// False once it has nowhere left to go.
-    fn advance(&mut self, offset: usize, hits: &mut Vec<Met>) -> bool {
+    fn advance(&mut self, offset: usize, hits: &mut Vec<Hit>) -> bool {
         self.pauses += 1;
         if !self.approach.target.contains(&offset) {
             self.entered_at = None;
@@ -308,7 +308,7 @@ async fn may_call_debugger(program: &Program, frame: &Frame) -> bool {
 }
 
 /// Whether the frame is somewhere on the breakpoint's approach, or at the very start of its target.
-async fn is_under_way(program: &Program, frame: &Frame, met: &Met) -> bool {
+async fn is_under_way(program: &Program, frame: &Frame, met: &Hit) -> bool {
     let is_near = |it: &&Rc<Approach>| {
         (it.leads_on_from(offset_of(frame)) || it.first == offset_of(frame))
             && frame.location.as_ref().is_some_and(|at| at.script.uri == met.script)

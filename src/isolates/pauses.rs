@@ -10,7 +10,7 @@ use super::controller::{Controller, State};
 use super::stepping::{Goal, Here, Move, Stepper};
 use super::suite;
 use super::thread::Thread;
-use crate::breakpoints::{Errand, Met, Place, Verdict, judge};
+use crate::breakpoints::{Errand, Hit, Place, Verdict, judge};
 use crate::dap::events::{StopReason, Stopped};
 use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::{Error, Result};
@@ -53,7 +53,7 @@ impl Controller {
         };
         let stop = Stop::at(self.thread.program.clone(), &pause);
         let (anchored, mut hits): (Vec<_>, Vec<_>) =
-            self.placed.met_by(&pause).into_iter().partition(|met| met.approach.is_some());
+            self.placed.hits_at(&pause).into_iter().partition(|met| met.approach.is_some());
         let anchored = concerned(&stop, anchored).await;
         let escorted = self.escorts.observe(&stop, &pause, &self.placed, anchored).await;
         hits.extend(escorted.hits.into_iter().filter(|met| self.placed.has(&met.wanted)));
@@ -288,7 +288,7 @@ impl Controller {
         &mut self,
         stop: &Rc<Stop>,
         pause: &Event,
-        hit: Vec<Met>,
+        hit: Vec<Hit>,
         is_escorts: bool,
         stepper: &mut Option<Stepper>,
     ) -> Outcome {

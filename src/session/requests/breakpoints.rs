@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::{evaluation, past};
-use crate::breakpoints::{ExceptionFilters, Status, Wanted, Watched, possible_positions};
+use crate::breakpoints::{ExceptionFilters, Status, UserBreakpoint, Watched, possible_positions};
 use crate::dap::requests::{BreakpointList, DataId};
 use crate::dap::{self, Responder};
 use crate::error::Result;
@@ -62,7 +62,7 @@ pub fn set_data(
 ) {
     let known: Vec<_> = session.breakpoints.all().iter().map(|wanted| wanted.id).collect();
     let (outcomes, shared) = (session.breakpoints.set_data(arguments.breakpoints), session.clone());
-    let tell = move |outcome: Result<Rc<Wanted>>| match outcome {
+    let tell = move |outcome: Result<Rc<UserBreakpoint>>| match outcome {
         Ok(wanted) => {
             // Editors show a verified breakpoint's message only on a hover, if at all.
             if let (Some(watched), Status::Watching { blind_spots, .. }, false) =
@@ -96,7 +96,7 @@ pub fn set_exception_filters(
 
 fn tell_once_placed(
     session: &Session,
-    wanted: Vec<Rc<Wanted>>,
+    wanted: Vec<Rc<UserBreakpoint>>,
     responder: Responder<BreakpointList>,
 ) {
     let breakpoints = session.breakpoints.clone();

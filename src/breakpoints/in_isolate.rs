@@ -10,13 +10,13 @@ use super::binding::{Binder, Binding};
 use super::wanted::Status;
 use super::watched::NOT_ON_THE_WEB;
 use super::write_sites::write_sites;
-use super::{Breakpoints, Place, Wanted, find_functions};
+use super::{Breakpoints, Place, UserBreakpoint, find_functions};
 use crate::error::{Error, Result, bail};
 use crate::sources::{Position, Program, ScriptText, debuggable};
 use crate::syntax::Approach;
 use crate::vm::{self, Event, PauseMode, ScriptRef, rpc};
 
-pub struct Placed {
+pub struct IsolateBreakpoints {
     thread: u64,
     program: Rc<Program>,
     breakpoints: Rc<Breakpoints>,
@@ -42,7 +42,7 @@ pub enum Errand {
 }
 
 struct Entry {
-    wanted: Rc<Wanted>,
+    wanted: Rc<UserBreakpoint>,
     bindings: Vec<Binding>,
     /// For the frames that were on the stack at a reload, which go on in their old code.
     before_reload: Vec<Binding>,
@@ -50,8 +50,8 @@ struct Entry {
 
 /// One of the user's breakpoints, as met in one script.
 #[derive(Clone)]
-pub struct Met {
-    pub wanted: Rc<Wanted>,
+pub struct Hit {
+    pub wanted: Rc<UserBreakpoint>,
     pub script: String,
     pub text: Option<Rc<ScriptText>>,
     pub start: Option<Position>,
@@ -61,8 +61,8 @@ pub struct Met {
 }
 
 impl Entry {
-    fn met(&self, binding: &Binding) -> Met {
-        Met {
+    fn met(&self, binding: &Binding) -> Hit {
+        Hit {
             wanted: self.wanted.clone(),
             script: binding.text.as_ref().map(|text| text.uri.clone()).unwrap_or_default(),
             text: binding.text.clone(),
@@ -73,9 +73,13 @@ impl Entry {
     }
 }
 
-impl Placed {
-    pub fn new(thread: u64, program: Rc<Program>, breakpoints: Rc<Breakpoints>) -> Placed {
-        Placed {
+impl IsolateBreakpoints {
+    pub fn new(
+        thread: u64,
+        program: Rc<Program>,
+        breakpoints: Rc<Breakpoints>,
+    ) -> IsolateBreakpoints {
+        IsolateBreakpoints {
             thread,
             program,
             breakpoints,
@@ -207,7 +211,7 @@ impl Placed {
     }
 
     /// Leaves a breakpoint to the VM's own binding from now on.
-    pub async fn give_up_approach(&mut self, wanted: &Wanted) {
+    pub async fn give_up_approach(&mut self, wanted: &UserBreakpoint) {
         self.given_up.insert(wanted.id);
         self.entries.remove(&wanted.id);
         self.place_all(false).await;
@@ -232,7 +236,7 @@ impl Placed {
     }
 
     /// The user's breakpoints at this pause, and those whose approach begins here.
-    pub fn met_by(&self, pause: &Event) -> Vec<Met> {
+    pub fn hits_at(&self, pause: &Event) -> Vec<Hit> {
         let top = pause.top_frame.as_ref().and_then(|frame| frame.location.as_ref());
         let met = self.entries.values().flat_map(|entry| {
             // Older VMs also put an old breakpoint on its old line of the new code.
@@ -248,12 +252,12 @@ impl Placed {
     }
 
     /// Those that are reached by an approach.
-    pub fn approached(&self) -> Vec<Met> {
+    pub fn approached(&self) -> Vec<Hit> {
         let all = self.entries.values().flat_map(|it| it.bindings.iter().map(move |b| (it, b)));
         all.filter(|(_, binding)| binding.approach.is_some()).map(|(it, b)| it.met(b)).collect()
     }
 
-    pub fn has(&self, wanted: &Wanted) -> bool {
+    pub fn has(&self, wanted: &UserBreakpoint) -> bool {
         self.entries.contains_key(&wanted.id)
     }
 
@@ -282,7 +286,7 @@ impl Placed {
     }
 
     /// Gives a status only where the bindings do not tell it.
-    async fn place(&self, wanted: &Wanted) -> Result<(Vec<Binding>, Option<Status>)> {
+    async fn place(&self, wanted: &UserBreakpoint) -> Result<(Vec<Binding>, Option<Status>)> {
         let (program, catalog) = (&*self.program, self.program.catalog().await?);
         let outcomes = match wanted.place() {
             Place::Line { source, line, column } => {
