@@ -58,10 +58,10 @@ impl Binder<'_> {
             Origin::User => None,
             _ => debuggable::open(program, &text.library),
         };
-        let binding = match text.syntax().await.filter(|_| column.is_none() && text.has_offsets) {
-            Some(source) => match self.plan(source, line).await? {
+        let binding = match text.syntax().await.filter(|_| text.has_offsets) {
+            Some(source) => match self.plan(source, line, column).await? {
                 Some(plan) => self.follow(source, plan, &text, may_approach).await?,
-                None => self.as_the_vm_says(line, None).await?,
+                None => self.as_the_vm_says(line, column).await?,
             },
             None => match closure_body(&text, line).await.filter(|_| column.is_none()) {
                 Some(body) => self.as_the_vm_says(body.line, Some(body.column)).await?,
@@ -71,10 +71,13 @@ impl Binder<'_> {
         Ok(Binding { text: Some(text.clone()), _library, ..binding })
     }
 
-    async fn plan(&self, source: &Source, line: u32) -> Result<Option<Plan>> {
+    async fn plan(&self, source: &Source, line: u32, column: Option<u32>) -> Result<Option<Plan>> {
         let Some(code) = source.code_at(line) else { return Ok(None) };
         match self.program.stops(&self.script.id, code).await {
-            Ok(stops) => Ok(source.plan(line, &stops)),
+            Ok(stops) => Ok(match column {
+                Some(column) => source.plan_column(line, column, &stops),
+                None => source.plan(line, &stops),
+            }),
             Err(error) if error.is_gone() => Err(error.into()),
             Err(_) => Ok(None),
         }

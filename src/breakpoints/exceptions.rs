@@ -1,7 +1,7 @@
 //! The exception filters, and their lists of types.
 
 use super::flutter_errors::may_be_taken_by_test;
-use super::thrown::{may_be_expected, reaches_users_code};
+use super::thrown::{is_about_to_be_handled, may_be_expected, reaches_users_code};
 use crate::dap::SetExceptionBreakpointsArguments;
 use crate::error::{Result, bail};
 use crate::sources::Program;
@@ -108,7 +108,8 @@ impl ExceptionFilters {
     pub async fn stops_at(&self, stop: &Stop, exception: &Value) -> bool {
         let program = &stop.program;
         if !self.pauses_on_all() {
-            return takes(self.unhandled.as_ref(), program, exception).await;
+            return takes(self.unhandled.as_ref(), program, exception).await
+                && !is_about_to_be_handled(stop).await;
         }
         takes(self.all.as_ref(), program, exception).await
             || (takes(self.my_code.as_ref(), program, exception).await

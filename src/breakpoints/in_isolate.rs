@@ -12,9 +12,10 @@ use super::watched::NOT_ON_THE_WEB;
 use super::write_sites::write_sites;
 use super::{Breakpoints, Place, UserBreakpoint, find_functions};
 use crate::error::{Error, Result, bail};
-use crate::sources::{Position, Program, ScriptText, debuggable};
+use crate::sources::{Position, Program, ScriptText, Site, debuggable};
+use crate::stack::Stop;
 use crate::syntax::Approach;
-use crate::vm::{self, Event, PauseMode, ScriptRef, rpc};
+use crate::vm::{self, Event, Frame, LibraryRef, PauseMode, ScriptRef, rpc};
 
 pub struct IsolateBreakpoints {
     thread: u64,
@@ -26,19 +27,21 @@ pub struct IsolateBreakpoints {
     entries: BTreeMap<u64, Entry>,
     /// Those whose approach took too long, and which are left to the VM.
     given_up: HashSet<u64>,
-    /// The adapter's own, for the length of a step.
-    temporary: Vec<(Errand, Binding)>,
+    /// The adapter's own.
+    hidden: Vec<(Owner, Binding)>,
     /// The ids that the VM has given, and may still hold.
     in_vm: RefCell<Vec<String>>,
     /// A hit can still be on its way when its breakpoint is removed.
     recently_removed: VecDeque<String>,
 }
 
-/// What a breakpoint of the adapter's own is for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Errand {
-    EndsStep,
-    CatchesEscort,
+/// The plan that a hidden breakpoint or a step is for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Owner {
+    Step,
+    Approach,
+    TestFailure,
+    Exit,
 }
 
 struct Entry {
@@ -87,7 +90,7 @@ impl IsolateBreakpoints {
             pause_mode: None,
             entries: BTreeMap::new(),
             given_up: HashSet::new(),
-            temporary: Vec::new(),
+            hidden: Vec::new(),
             in_vm: RefCell::default(),
             recently_removed: VecDeque::new(),
         }
@@ -162,12 +165,12 @@ impl IsolateBreakpoints {
     /// Sends at once; the future only waits for the answers.
     pub fn remove_all(&mut self) -> impl Future<Output = ()> + use<> {
         self.entries.clear();
-        self.temporary.clear();
+        self.hidden.clear();
         self.remove_unused()
     }
 
-    pub fn remove_temporary(&mut self, errand: Errand) {
-        if self.temporary.extract_if(.., |(own, _)| *own == errand).count() > 0 {
+    pub fn remove_hidden(&mut self, owner: Owner) {
+        if self.hidden.extract_if(.., |(own, _)| *own == owner).count() > 0 {
             drop(self.remove_unused());
         }
     }
@@ -176,7 +179,7 @@ impl IsolateBreakpoints {
     fn remove_unused(&mut self) -> impl Future<Output = ()> + use<> {
         const REMEMBERED: usize = 1024;
         let entries = self.entries.values().flat_map(|it| [&it.bindings, &it.before_reload]);
-        let all = entries.flatten().chain(self.temporary.iter().map(|(_, binding)| binding));
+        let all = entries.flatten().chain(self.hidden.iter().map(|(_, binding)| binding));
         let all = all.flat_map(|binding| &binding.breakpoints);
         let used: BTreeSet<_> = all.map(|breakpoint| breakpoint.id.clone()).collect();
         let mut unused = BTreeSet::from_iter(self.in_vm.replace(used.iter().cloned().collect()));
@@ -190,24 +193,71 @@ impl IsolateBreakpoints {
     }
 
     /// `position` is one of the running text.
-    pub async fn add_temporary(&mut self, errand: Errand, script: &ScriptRef, position: Position) {
+    pub async fn add_hidden(&mut self, owner: Owner, script: &ScriptRef, position: Position) {
         let binder = Binder { program: &self.program, tried: &self.in_vm, script };
         let added = binder.add(position.line, Some(position.column)).await.ok().flatten();
-        self.temporary
-            .push((errand, Binding { breakpoints: Vec::from_iter(added), ..Binding::default() }));
+        self.hidden
+            .push((owner, Binding { breakpoints: Vec::from_iter(added), ..Binding::default() }));
     }
 
-    pub async fn add_temporary_at_entry(&mut self, errand: Errand, function_id: &str) {
-        let added = self.program.isolate.call(rpc::AddBreakpointAtEntry { function_id }).await.ok();
+    pub async fn add_hidden_at_entry(
+        &mut self,
+        owner: Owner,
+        library: &LibraryRef,
+        function_id: &str,
+    ) {
+        let _library = debuggable::open(&self.program, library);
+        let added = self.program.isolate.call(rpc::AddBreakpointAtEntry { function_id }).await;
+        let added = added
+            .inspect_err(|cause| tracing::debug!("no hidden breakpoint for {owner:?}: {cause}"))
+            .ok();
         self.in_vm.borrow_mut().extend(added.iter().map(|breakpoint| breakpoint.id.clone()));
-        self.temporary
-            .push((errand, Binding { breakpoints: Vec::from_iter(added), ..Binding::default() }));
+        self.hidden.push((
+            owner,
+            Binding { breakpoints: Vec::from_iter(added), _library, ..Binding::default() },
+        ));
     }
 
-    pub fn ends_step(&self, pause: &Event) -> bool {
-        self.temporary
+    pub fn owners_at(&self, pause: &Event) -> Vec<Owner> {
+        self.hidden
             .iter()
-            .any(|(errand, binding)| *errand == Errand::EndsStep && is_hit(binding, pause))
+            .filter(|(_, binding)| is_hit(binding, pause))
+            .map(|(owner, _)| *owner)
+            .collect()
+    }
+
+    /// A call that was under way at a reload runs on in its old code, where the VM binds no new
+    /// breakpoint. So one on a line of that call is reached by stepping.
+    pub async fn approach_old_code(&mut self, stop: &Stop) {
+        if self.program.generation() == 0 || self.program.isolate.vm.is_web() {
+            return;
+        }
+        let (program, stack) = (&self.program, stop.stack(Some(1)).await.unwrap_or_default());
+        let is_replaced = |frame: &&Frame| {
+            frame.function.as_ref().is_some_and(|it| it.id.starts_with("objects/"))
+        };
+        for frame in stack.frames.iter().filter(is_replaced) {
+            let Some(Site { text, offset }) = program.site(frame).await else { continue };
+            let Some(syntax) = text.syntax().await else { continue };
+            for entry in self.entries.values_mut().filter(|it| it.before_reload.is_empty()) {
+                let Place::Line { source, line, .. } = entry.wanted.place() else { continue };
+                let line = program
+                    .running_line(&text, *line)
+                    .filter(|_| *source == program.locator.key(&text.uri));
+                if let Some(approach) =
+                    line.and_then(|line| syntax.approach_within_call(offset, line))
+                {
+                    let start = Some(Position::of(syntax, approach.first));
+                    let (approach, text) = (Some(approach.into()), Some(text.clone()));
+                    entry.before_reload.push(Binding {
+                        approach,
+                        start,
+                        text,
+                        ..Binding::default()
+                    });
+                }
+            }
+        }
     }
 
     /// Leaves a breakpoint to the VM's own binding from now on.
@@ -253,7 +303,10 @@ impl IsolateBreakpoints {
 
     /// Those that are reached by an approach.
     pub fn approached(&self) -> Vec<Hit> {
-        let all = self.entries.values().flat_map(|it| it.bindings.iter().map(move |b| (it, b)));
+        let all = self
+            .entries
+            .values()
+            .flat_map(|it| it.bindings.iter().chain(&it.before_reload).map(move |b| (it, b)));
         all.filter(|(_, binding)| binding.approach.is_some()).map(|(it, b)| it.met(b)).collect()
     }
 

@@ -17,7 +17,7 @@ mod write_sites;
 pub use exceptions::ExceptionFilters;
 pub use functions::find_functions;
 pub use hit::{Verdict, judge};
-pub use in_isolate::{Errand, Hit, IsolateBreakpoints};
+pub use in_isolate::{Hit, IsolateBreakpoints, Owner};
 pub use locations::possible_positions;
 pub use thrown::ShownExceptions;
 pub use wanted::{Breakpoints, NO_PROGRAM_YET, Place, Status, UserBreakpoint};

@@ -11,7 +11,8 @@ use crate::vm::{Frame, Value};
 /// The VM pauses again wherever a `finally`, an `await` or a `rethrow` passes an exception on.
 #[derive(Default)]
 pub struct ShownExceptions {
-    recent: VecDeque<Identity>,
+    /// Each with the place where it was shown.
+    recent: VecDeque<(Identity, Option<(String, i64)>)>,
     /// The generation of the code in which Flutter's layout has been seen to fail.
     layout_failed_in: Option<u64>,
     /// How many there have been since a test last ended in a failure.
@@ -28,9 +29,9 @@ fn identity(exception: &Value) -> Identity {
 impl ShownExceptions {
     pub async fn add(&mut self, stop: &Stop, exception: &Value) {
         /// Others may be thrown while one waits in a future.
-        const REMEMBERED: usize = 64;
+        const REMEMBERED: usize = 4096;
         self.recent.truncate(REMEMBERED - 1);
-        self.recent.push_front(identity(exception));
+        self.recent.push_front((identity(exception), place_of(stop).await));
         self.in_this_test += 1;
         if stop.program.catalog().await.is_ok_and(|it| it.has_flutter())
             && is_in_rendering(stop).await
@@ -40,19 +41,48 @@ impl ShownExceptions {
     }
 
     pub fn has(&self, exception: &Value) -> bool {
-        self.recent.contains(&identity(exception))
+        let identity = identity(exception);
+        self.recent.iter().any(|(shown, _)| *shown == identity)
     }
 
     pub async fn is_repeat(&mut self, stop: &Rc<Stop>, exception: &Value) -> bool {
         let identity = identity(exception);
-        // The same constant can be thrown many times.
-        if self.recent.contains(&identity) && is_thrown_anew(stop).await {
-            self.recent.retain(|shown| *shown != identity);
+        // The same constant can be thrown many times, or come out of many futures at one `await`.
+        if let Some(at) = self.recent.iter().position(|(shown, _)| *shown == identity)
+            && (is_thrown_anew(stop).await
+                || (self.recent[at].1.is_some() && self.recent[at].1 == place_of(stop).await))
+        {
+            self.recent.remove(at);
         }
-        self.recent.contains(&identity)
+        self.has(exception)
             || (self.layout_failed_in == Some(stop.program.generation())
                 && follows_from_failed_layout(stop).await)
     }
+}
+
+/// `None` in the SDK, which passes one exception on from the same place many times.
+async fn place_of(stop: &Stop) -> Option<(String, i64)> {
+    let location = stop.frame(0).await.ok()?.location.clone()?;
+    (location.token_pos >= 0 && !location.script.uri.starts_with("dart:"))
+        .then_some((location.script.uri, location.token_pos))
+}
+
+/// An async function that throws before its first `await` has no listener so far, and so the VM
+/// takes the error for unhandled, even if the caller is about to add a handler.
+pub(super) async fn is_about_to_be_handled(stop: &Stop) -> bool {
+    let (program, mut is_in_future) = (&stop.program, false);
+    for frame in &stop.stack(Some(1)).await.unwrap_or_default().frames {
+        let Some(site) = program.site(frame).await else { continue };
+        let Some(source) = site.syntax().await else { continue };
+        if is_in_future && source.handles_future(site.offset) {
+            return true;
+        }
+        if is_in_future && !source.hands_future_on(site.offset) {
+            break;
+        }
+        is_in_future |= source.function_at(site.offset).is_some_and(|function| function.is_async);
+    }
+    false
 }
 
 async fn is_thrown_anew(stop: &Stop) -> bool {

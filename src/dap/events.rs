@@ -58,7 +58,7 @@ pub struct Invalidated {
     pub areas: Vec<String>,
 }
 
-#[derive(Default, Clone, Serialize)]
+#[derive(Debug, Default, Clone, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Stopped {
     pub reason: StopReason,
@@ -74,7 +74,7 @@ pub struct Stopped {
     pub hit_breakpoint_ids: Vec<u64>,
 }
 
-#[derive(Default, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Default, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum StopReason {
     Breakpoint,

@@ -122,7 +122,7 @@ impl Threads {
         let (inbox, commands) = mpsc::unbounded_channel();
         self.services.last_thread_id.set(self.services.last_thread_id.get() + 1);
         let name = if isolate.name.starts_with("test_suite:") {
-            super::suite::UNNAMED
+            super::plans::test_failure::UNNAMED
         } else {
             &isolate.name
         };

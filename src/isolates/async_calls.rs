@@ -23,23 +23,14 @@ pub async fn is_async(program: &Program, frame: &Frame) -> bool {
         .is_some_and(|it| it.is_async)
 }
 
-/// What tells one call of an async function from another.
-pub async fn arguments(program: &Program, frame: &Frame) -> Vec<String> {
-    let Some(site) = program.site(frame).await else { return Vec::new() };
-    let function = site.syntax().await.and_then(|source| source.function_at(site.offset));
-    let names: Vec<_> =
-        function.into_iter().flat_map(|it| it.parameters).map(|it| it.name).collect();
-    let arguments = frame.vars.iter().filter(|it| it.name == "this" || names.contains(&it.name));
-    arguments.map(|it| format!("{} {}", it.value.identity_hash_code, it.value.text())).collect()
-}
-
 /// Where the user's code that awaits this call may go on, though no step of the VM's ends there:
 /// in its handlers, and after an `await` of something in between, such as `Future.wait`.
 pub async fn landing_places(stop: &Stop, step: Step) -> Vec<(ScriptRef, Position)> {
     const NEAREST: usize = 12;
     let (program, mut found) = (&stop.program, Vec::new());
     let stack = stop.stack(Some(1)).await.unwrap_or_default();
-    let mut is_first = true;
+    // After a `return`, the end of a `finally` is the end of the call.
+    let (mut is_first, may_end) = (true, is_in_finally(stop).await == Some(true));
     for (at, row) in
         stack::rows(&stack).iter().filter(|row| row.index.is_none() && !row.is_gap()).enumerate()
     {
@@ -52,7 +43,7 @@ pub async fn landing_places(stop: &Stop, step: Step) -> Vec<(ScriptRef, Position
         let Some(source) = site.syntax().await else { continue };
         let (handlers, is_awaited_on) = (
             source.handlers(site.offset),
-            std::mem::take(&mut is_first) && at > 0 && step == Step::Out,
+            std::mem::take(&mut is_first) && (may_end || (at > 0 && step == Step::Out)),
         );
         let code = source.code_at(source.lines.line(site.offset));
         let Some(code) = code.filter(|_| is_awaited_on || !handlers.is_empty()) else { continue };
@@ -69,4 +60,9 @@ pub async fn landing_places(stop: &Stop, step: Step) -> Vec<(ScriptRef, Position
         }
     }
     found
+}
+
+async fn is_in_finally(stop: &Stop) -> Option<bool> {
+    let site = stop.program.site(&*stop.frame(0).await.ok()?).await?;
+    Some(site.syntax().await?.is_in_finally(site.offset))
 }

@@ -6,28 +6,26 @@ use std::time::Duration;
 use futures_util::future::OptionFuture;
 use tokio::sync::mpsc;
 
-use super::changes::Changes;
-use super::escort::Escorts;
-use super::exit_hook::ExitHook;
+use super::control::ledger::Ledger;
+use super::control::pause::Pause;
+use super::plans::step::Goal;
+use super::plans::trace::Trace;
+use super::plans::{Context, Plans, exit};
 use super::services::Services;
-use super::stepping::{Goal, Stepper};
-use super::suite::FailureHook;
 use super::thread::{Command, Thread};
 use super::threads::Threads;
-use super::trace::Trace;
 use crate::breakpoints::{IsolateBreakpoints, ShownExceptions};
 use crate::dap::{ContinueResponse, dart};
 use crate::error::{Error, Result};
 use crate::panics;
-use crate::stack::Stop;
 use crate::vm::{self, Event, EventKind, Step, rpc};
 
 /// How long work in progress, or a blocked isolate, may hold up a detach.
 pub const DETACH_GRACE: Duration = Duration::from_millis(300);
 
 pub(super) enum State {
-    Running { stepper: Option<Stepper>, wants_pause: bool },
-    Stopped { stop: Rc<Stop>, pause: Rc<Event> },
+    Running { wants_pause: bool },
+    Stopped { pause: Rc<Pause> },
 }
 
 pub(super) struct Controller {
@@ -35,15 +33,9 @@ pub(super) struct Controller {
     pub thread: Rc<Thread>,
     pub commands: mpsc::UnboundedReceiver<Command>,
     pub state: State,
-    pub placed: IsolateBreakpoints,
-    pub escorts: Escorts,
-    pub changes: Changes,
+    pub plans: Plans,
+    pub context: Context,
     pub trace: Option<Trace>,
-    pub shown_exceptions: ShownExceptions,
-    pub exit_hook: Option<ExitHook>,
-    /// It is the first isolate of a suite's group, and so the one that runs the tests.
-    pub is_suite: bool,
-    pub failure_hook: Option<FailureHook>,
     /// The session's first isolate, or one that was there when it attached.
     pub may_stop_on_entry: bool,
     pub is_main: bool,
@@ -54,10 +46,6 @@ pub(super) struct Controller {
     pub held: Vec<Box<Event>>,
     /// A pause learnt of by asking, whose event may still come.
     known_pause: Option<(EventKind, i64)>,
-    /// A step was waiting at an `await` when something else stopped the isolate.
-    pub has_abandoned_step: bool,
-    /// The last exception was skipped, but is to be shown if it ends the isolate.
-    pub owes_exception_stop: bool,
     /// It has ended, but an old VM would keep it, and its result, for ever after a resume.
     pub needs_kill: bool,
 }
@@ -72,27 +60,27 @@ impl Controller {
     ) -> Controller {
         let services = &threads.services;
         Controller {
-            placed: IsolateBreakpoints::new(
-                thread.id,
-                thread.program.clone(),
-                services.breakpoints.clone(),
-            ),
+            context: Context {
+                ledger: Ledger::new(IsolateBreakpoints::new(
+                    thread.id,
+                    thread.program.clone(),
+                    services.breakpoints.clone(),
+                )),
+                threads: threads.clone(),
+                thread: thread.clone(),
+                shown_exceptions: ShownExceptions::default(),
+                is_suite: false,
+            },
             may_stop_on_entry: is_first
                 || (services.policy.was_running && !services.configured.is_set()),
-            state: State::Running { stepper: None, wants_pause: false },
-            escorts: Escorts::default(),
-            changes: Changes::default(),
+            state: State::Running { wants_pause: false },
+            plans: Plans::default(),
             trace: None,
-            shown_exceptions: ShownExceptions::default(),
-            exit_hook: None,
-            is_suite: false,
-            failure_hook: None,
             paused_on_exit_before: false,
             has_started: false,
             known_pause: None,
             held: Vec::new(),
-            has_abandoned_step: false,
-            owes_exception_stop: false,
+
             needs_kill: false,
             is_main,
             threads,
@@ -137,7 +125,8 @@ impl Controller {
                     }
                     command => command,
                 },
-                () = self.escorts.overdue() => {
+                () = self.plans.approaches.overdue() => {
+                    self.context.ledger.is_interrupting = true;
                     drop(self.thread.program.isolate.command(rpc::Pause {}));
                     continue;
                 }
@@ -183,7 +172,8 @@ impl Controller {
                 }
             }
             Command::Trace { lines, done } => self.begin_trace(lines, done).await,
-            Command::Pause => self.pause().await,
+            Command::Pause => self.pause(false).await,
+            Command::Hold => self.pause(true).await,
             Command::RestartFrame { stop, index, responder } => {
                 return responder.send(self.rewind(&stop, index).await);
             }
@@ -203,12 +193,13 @@ impl Controller {
             EventKind::IsolateRunnable => self.reconcile().await?,
             EventKind::BreakpointResolved => {
                 if let Some(breakpoint) = &event.breakpoint {
-                    self.placed.resolved(breakpoint).await;
+                    self.context.ledger.breakpoints.resolved(breakpoint).await;
                 }
             }
             // Another client has resumed it.
             EventKind::Resume if matches!(self.state, State::Stopped { .. }) => {
-                self.leave_stop(None);
+                self.context.ledger.was_resumed_by_other = true;
+                self.leave_stop();
                 self.announce_running();
             }
             kind if kind.is_pause() => self.paused(event).await?,
@@ -236,7 +227,7 @@ impl Controller {
             }
         }
         let pause = info.pause_event;
-        let is_shown = matches!(&self.state, State::Stopped { pause: shown, .. } if shown.timestamp == pause.timestamp);
+        let is_shown = matches!(&self.state, State::Stopped { pause: shown } if shown.event.timestamp == pause.timestamp);
         if pause.kind.is_pause()
             && !is_shown
             && !self.held.iter().any(|held| identity(held) == identity(&pause))
@@ -260,16 +251,19 @@ impl Controller {
             }
             Ok::<_, Error>(catalog)
         };
-        let (pause_mode, catalog) = tokio::join!(self.placed.set_pause_mode(self.is_suite), met);
+        let (pause_mode, catalog) = tokio::join!(
+            self.context.ledger.breakpoints.set_pause_mode(self.context.is_suite),
+            met
+        );
         let catalog = pause_mode.map_err(Error::from).and(catalog)?;
         threads.first_ready.set();
         let is_sibling = |other: &Rc<Thread>| {
             other.id < self.thread.id && other.program.shares_code_with(&program)
         };
         if catalog.is_suite && is_new && !threads.all().iter().any(is_sibling) {
-            self.is_suite = true;
-            self.placed.set_pause_mode(true).await?;
-            self.meet_suite(&catalog).await;
+            self.context.is_suite = true;
+            self.context.ledger.breakpoints.set_pause_mode(true).await?;
+            self.context.meet_suite(&catalog).await;
         }
         if !self.thread.is_ready.replace(true) && self.is_main {
             // Those registered before the isolate became runnable, or before we came, had no event.
@@ -284,12 +278,14 @@ impl Controller {
             {
                 services.locator.add_program(&root);
             }
-            self.exit_hook =
-                ExitHook::set(&program, services.observer.has_work_at_exit()).await.ok().flatten();
+            if let Err(error) = exit::set_hook(&mut self.context).await {
+                tracing::debug!("`exit()` may cut off the last logs: {error}");
+            }
         }
-        self.placed.reconcile(is_new).await;
-        self.escorts.retain(|wanted| self.placed.has(wanted));
-        self.changes.retain(|write| self.placed.has(&write.wanted));
+        let breakpoints = &mut self.context.ledger.breakpoints;
+        breakpoints.reconcile(is_new).await;
+        self.plans.approaches.retain(|wanted| breakpoints.has(wanted));
+        self.plans.watches.retain(|write| breakpoints.has(&write.wanted));
         Ok(())
     }
 }

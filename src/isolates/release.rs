@@ -9,19 +9,14 @@ impl Controller {
     pub(super) async fn let_go(&mut self) {
         let program = self.thread.program.clone();
         let isolate = &program.isolate;
-        let (removals, libraries) = (self.placed.remove_all(), debuggable::restore(&program));
-        if let Some(hook) = self.exit_hook.take() {
-            drop(isolate.command(rpc::RemoveBreakpoint { breakpoint_id: &hook.breakpoint_id }));
-        }
-        if let Some(hook) = self.failure_hook.take() {
-            drop(isolate.command(rpc::RemoveBreakpoint { breakpoint_id: &hook.breakpoint_id }));
-        }
+        let (removals, libraries) =
+            (self.context.ledger.breakpoints.remove_all(), debuggable::restore(&program));
         let holds_at_exit = self.services().vm_holds_at_exit.get();
         let mode =
             isolate.set_pause_mode(PauseMode::None, self.paused_on_exit_before || holds_at_exit);
         let undone = async { tokio::join!(mode, removals, libraries, program.empty_locker()) };
         let shown =
-            if let State::Stopped { pause, .. } = &self.state { Some(&**pause) } else { None };
+            if let State::Stopped { pause } = &self.state { Some(&*pause.event) } else { None };
         if holds_at_exit
             && self
                 .held
@@ -32,16 +27,11 @@ impl Controller {
         {
             return drop(undone.await);
         }
-        let (will_pause, is_awaiting) = match &self.state {
-            State::Running { stepper, wants_pause } => (
-                stepper.is_some() || *wants_pause,
-                stepper.as_ref().is_some_and(|step| step.is_awaiting()),
-            ),
-            State::Stopped { .. } => (false, false),
-        };
-        let will_pause = will_pause || self.escorts.is_stepping();
-        let awaiting =
-            self.escorts.count_suspended().max(usize::from(is_awaiting || self.has_abandoned_step));
+        let ledger = &self.context.ledger;
+        let will_pause = ledger.step.is_some()
+            || ledger.is_interrupting
+            || matches!(self.state, State::Running { wants_pause: true });
+        let awaiting = ledger.waiting.iter().filter(|(call, _)| call.is_promised).count();
         if self.thread.is_ready.get()
             && self.thread.stop().is_none()
             && !will_pause
@@ -67,6 +57,15 @@ impl Controller {
             .is_err_and(|error| error.has_code(vm::Error::MUST_BE_RUNNABLE))
         {
             self.await_event(|kind| kind == EventKind::IsolateRunnable).await;
+            let _ = resume_for_good(isolate).await;
+        }
+        // If the step ended first, our own `pause` has come after the resume.
+        if will_pause
+            && isolate
+                .info()
+                .await
+                .is_ok_and(|info| info.pause_event.kind == EventKind::PauseInterrupted)
+        {
             let _ = resume_for_good(isolate).await;
         }
         // Nothing calls off a step across an `await`, so its pause has to be waited for.

@@ -2,83 +2,73 @@
 
 use std::rc::Rc;
 
-use super::async_calls::landing_places;
+use super::control::arbiter::{self, Resume, Vote};
+use super::control::ledger::StepInFlight;
+use super::control::pause::{Cause, Pause};
 use super::controller::{Controller, State};
-use super::stepping::{Goal, Here, Stepper};
-use crate::breakpoints::Errand;
+use super::plans::step::{Goal, Stepper};
+use crate::breakpoints::Owner;
 use crate::dap::events;
 use crate::error::{Result, bail};
 use crate::sources::debuggable;
 use crate::stack::Stop;
-use crate::vm::{self, Event, EventKind, Step, rpc};
+use crate::vm::{self, Step, rpc};
 
 impl Controller {
-    /// Where a step out ends depends on the flags of all the libraries that it passes.
-    pub async fn open_libraries(&self, step: Option<Step>) -> Result<()> {
-        let (program, settings) = (&self.thread.program, self.services().settings.get());
-        Ok(debuggable::prepare_step(
-            program,
-            settings,
-            matches!(step, Some(Step::Out | Step::Rewind)),
-        )
-        .await?)
-    }
-
     /// Continues, or begins a step.
     pub async fn proceed(&mut self, goal: Option<Goal>) -> Result<()> {
-        let State::Stopped { stop, pause } = &self.state else {
+        let State::Stopped { pause } = &self.state else {
             // A second click on Continue asks for what is already so.
             return goal.map_or(Ok(()), |_| self.thread.stopped().map(drop));
         };
+        let (pause, mut steps) = (pause.clone(), Vec::new());
         self.services().history.complete(self.thread.id).await;
-        let approached = self.placed.approached();
-        let may_pause_unseen =
-            self.services().breakpoints.may_pause_unseen() || !approached.is_empty();
-        let mut stepper = goal.map(|goal| Stepper::new(goal, may_pause_unseen));
-        let mut step = None;
-        if let Some(stepper) = stepper.as_mut().filter(|_| pause.kind != EventKind::PauseExit) {
-            step = stepper.begin(&Here::at(stop, pause), self.services().settings.get()).await;
-            self.open_libraries(step).await?;
+        if let Some(goal) = goal.filter(|_| pause.cause != Cause::Exit) {
+            self.plans.step.begin(Stepper::new(goal), &mut self.context);
         }
-        let (stop, pause) = (stop.clone(), pause.clone());
-        let (stop, pause) = (&stop, &pause);
-        self.spread_net(stop, step).await;
-        self.escorts.join(stop, approached).await;
-        self.changes.begin_anew(stop, self.escorts.writes()).await;
-        let merged = self.with_escorts(stop, pause, step).await;
+        for plan in self.plans.all() {
+            if let Vote::Run(owner, step) = plan.after_stop(&pause, &mut self.context).await {
+                steps.push((owner, step));
+            }
+        }
+        self.plans.watches.begin_anew(&pause.stop, self.plans.approaches.writes()).await;
+        let step = self.commit_to(&pause, arbiter::finest(steps)).await;
         if self.thread.program.isolate.is_stuck() {
             self.services().editor.say(
                 "The isolate is still busy with an evaluation, and goes on only when that returns.",
             );
         }
-        self.resume(merged).await?;
-        self.leave_stop(stepper.filter(|_| step.is_some()));
+        self.resume(step).await?;
+        self.leave_stop();
         Ok(())
     }
 
-    /// Catches a step that would otherwise run past the code that awaits it.
-    pub async fn spread_net(&mut self, stop: &Stop, step: Option<Step>) {
-        let Some(step) = step.filter(|_| stop.is_paused()) else { return };
-        for (script, position) in landing_places(stop, step).await {
-            self.placed.add_temporary(Errand::EndsStep, &script, position).await;
+    /// Tells the plans and the ledger how the isolate is about to be resumed.
+    pub async fn commit_to(&mut self, pause: &Pause, resume: Resume) -> Option<Step> {
+        for plan in self.plans.all() {
+            plan.resuming(pause, &resume, &mut self.context).await;
         }
+        let step = resume.step;
+        self.context.ledger.record(pause, resume).await;
+        step
     }
 
-    /// The step that serves the escorts too.
-    pub async fn with_escorts(
-        &mut self,
-        stop: &Stop,
-        pause: &Event,
-        step: Option<Step>,
-    ) -> Option<Step> {
-        let merged = self.escorts.merge(stop, pause, step).await;
-        self.placed.remove_temporary(Errand::CatchesEscort);
-        if let Some((script, positions)) = self.escorts.stranded(stop).await {
-            for position in positions {
-                self.placed.add_temporary(Errand::CatchesEscort, &script, position).await;
+    /// Lets go of a pause at the start, at the end or after a reload.
+    pub async fn release(&self) -> Result<()> {
+        if self.services().is_behind_dds.get() {
+            match self
+                .until_resumed(self.thread.program.isolate.command(rpc::ReadyToResume {}))
+                .await
+            {
+                // Older versions of DDS take `resume` as this client's approval.
+                Err(vm::Error::Unsupported(_)) => {}
+                outcome => {
+                    self.finish_exit();
+                    return Ok(outcome?);
+                }
             }
         }
-        merged
+        self.resume(None).await
     }
 
     /// That another client has got there first is no failure.
@@ -110,11 +100,15 @@ impl Controller {
         }
     }
 
-    pub async fn pause(&mut self) -> Result<()> {
-        if let State::Running { wants_pause, .. } = &mut self.state {
+    /// `is_hold` says that it is only to wait with the others, who may have gone on meanwhile.
+    pub async fn pause(&mut self, is_hold: bool) -> Result<()> {
+        if let State::Running { wants_pause } = &mut self.state {
             // A pause that waits in a blocked isolate's queue would outlast a detach.
             let isolate = &self.thread.program.isolate;
             isolate.responds().await?;
+            if is_hold && !self.thread.is_held.get() {
+                return Ok(());
+            }
             *wants_pause = true;
             isolate.command(rpc::Pause {}).await?;
         }
@@ -128,19 +122,21 @@ impl Controller {
         let program = &self.thread.program;
         self.services().history.complete(self.thread.id).await;
         let stepper = Stepper::reentering(program, &*stop.frame(index + 1).await?).await;
-        self.open_libraries(Some(Step::Rewind)).await?;
+        debuggable::prepare_step(program, self.services().settings.get(), true).await?;
         let rewind = program
             .isolate
             .command(rpc::Resume { step: Some(Step::Rewind), frame_index: Some(index + 1) });
         if let Err(cause) = rewind.await {
             bail!("The VM cannot restart this frame: {cause}");
         }
-        self.leave_stop(Some(stepper));
+        self.plans.step.begin(stepper, &mut self.context);
+        self.context.ledger.step = Some(StepInFlight { owners: vec![Owner::Step], deepest: None });
+        self.leave_stop();
         Ok(())
     }
 
-    pub fn leave_stop(&mut self, stepper: Option<Stepper>) {
-        self.state = State::Running { stepper, wants_pause: false };
+    pub fn leave_stop(&mut self) {
+        self.state = State::Running { wants_pause: false };
         if let Some(stop) = self.thread.stop.take() {
             self.thread.is_held.set(false);
             self.services().history.end(self.thread.id);

@@ -35,6 +35,8 @@ pub enum Command {
         done: oneshot::Sender<usize>,
     },
     Pause,
+    /// Pauses it along with the others.
+    Hold,
     RestartFrame {
         stop: Rc<Stop>,
         index: usize,

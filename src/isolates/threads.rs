@@ -97,7 +97,7 @@ impl Threads {
         let running: Vec<_> = self.ready().into_iter().filter(|it| it.stop().is_none()).collect();
         for thread in &running {
             thread.is_held.set(true);
-            thread.send(Command::Pause);
+            thread.send(Command::Hold);
         }
         running.len()
     }

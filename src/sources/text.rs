@@ -50,6 +50,10 @@ struct Comparison {
 }
 
 impl ScriptText {
+    pub fn has_text_of(&self, other: &ScriptText) -> bool {
+        std::ptr::eq(self, other) || self.source == other.source
+    }
+
     pub fn new(script: Script) -> ScriptText {
         let mut tokens = Vec::new();
         for (line, pairs) in script.token_pos_table.iter().filter_map(|row| row.split_first()) {

@@ -31,6 +31,7 @@ pub struct Stop {
     is_paused: bool,
     top_frame: RefCell<Option<Rc<Frame>>>,
     stack: tokio::sync::Mutex<Option<Rc<Stack>>>,
+    depth: Cell<Option<usize>>,
     is_stack_stale: Cell<bool>,
     texts: Memo<String, 256>,
     unattended_runs: Cell<u64>,
@@ -48,6 +49,7 @@ impl Stop {
             starts_at_users_code: Cell::default(),
             late_failure: RefCell::default(),
             stack: Default::default(),
+            depth: Cell::default(),
             is_stack_stale: Cell::default(),
             texts: Memo::default(),
             unattended_runs: program.isolate.unattended_runs().into(),
@@ -126,6 +128,24 @@ impl Stop {
             self.program.restore_local_names(frame).await;
         }
         Ok(cached.insert(Rc::new(stack)).clone())
+    }
+
+    /// How many frames the stack has, without reading them.
+    pub async fn depth(&self) -> usize {
+        if let Some(depth) = self.known_depth() {
+            return depth;
+        }
+        let depth = match self.program.isolate.count_frames().await {
+            Some(depth) => depth,
+            None => self.stack(None).await.map_or(0, |stack| stack.frames.len()),
+        };
+        self.depth.set(Some(depth));
+        depth
+    }
+
+    pub fn known_depth(&self) -> Option<usize> {
+        let stack = self.stack.try_lock().ok().and_then(|stack| stack.clone());
+        self.depth.get().or(stack.filter(|it| !it.truncated).map(|it| it.frames.len()))
     }
 
     /// The rows that the user sees.

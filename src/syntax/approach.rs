@@ -51,6 +51,29 @@ impl Approach {
 }
 
 impl Source {
+    /// From a call that stands at `offset` to a line of its function, with no anchor.
+    pub fn approach_within_call(&self, offset: usize, line: u32) -> Option<Approach> {
+        let (first, function) = (self.first_token(line)?, self.owner(offset)?);
+        let path = self.around(first);
+        let mut inside = path.iter().take_while(|&&node| node != function);
+        let end = inside
+            .by_ref()
+            .filter(|node| node.is(LOOPS))
+            .last()
+            .map_or(first, |node| node.span().end);
+        let (region, target) = (
+            std::iter::once(function.span().start..end).collect(),
+            first..self.lines.span(line)?.end,
+        );
+        (self.owner(first) == Some(function) && offset < end).then_some(Approach {
+            anchors: Vec::new(),
+            region,
+            target,
+            first,
+            is_broken: false,
+        })
+    }
+
     /// The shortest approach, and then the one from the function's entry.
     pub(super) fn approaches(
         &self,

@@ -96,7 +96,7 @@ impl Source {
                         CallSort::WithArguments,
                     );
                 }
-                "instantiation_expression" | "type" => {}
+                "instantiation_expression" | "type" | "static_member_shorthand" => {}
                 "arguments" if word == "(" => {}
                 "index_expression" if word == "[" => {
                     return call(

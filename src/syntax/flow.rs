@@ -74,6 +74,28 @@ impl Source {
             .is_some_and(|node| node.is(&takers))
     }
 
+    /// Whether the future of the call at `offset` gets a handler for any error, in the same chain.
+    pub fn handles_future(&self, offset: usize) -> bool {
+        let path = self.around(offset);
+        let from_call = path.iter().skip_while(|node| !node.is(&["call_expression"]));
+        let mut chain =
+            from_call.take_while(|node| node.is(&["call_expression", "member_expression"])).skip(1);
+        chain.any(|call| {
+            let method = call
+                .field("function")
+                .and_then(|it| it.field("property"))
+                .map(|it| self.text(it.span()));
+            let arguments = call.field("arguments").map(Walk::parts).unwrap_or_default();
+            let has =
+                |label: &str| arguments.iter().any(|it| self.text(it.span()).starts_with(label));
+            match method.as_deref() {
+                Some("catchError" | "onError") => !has("test:"),
+                Some("then") => has("onError:"),
+                method => method == Some("ignore"),
+            }
+        })
+    }
+
     /// What would meet an exception thrown at `offset` within its function, innermost first.
     pub fn handlers(&self, offset: usize) -> Vec<Handler> {
         let path = self.around(offset);

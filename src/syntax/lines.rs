@@ -42,6 +42,16 @@ impl Source {
             .find_map(|line| self.plan_field(line).or_else(|| self.plan_exactly(line, stops)))
     }
 
+    /// The VM would bind any column of a line with a closure inside that. `None` for other lines.
+    pub fn plan_column(&self, line: u32, column: u32, stops: &[usize]) -> Option<Plan> {
+        let on_line = self.lines.span(line)?;
+        let mut others = stops.iter().copied().filter(|stop| on_line.contains(stop));
+        let stop = others.clone().filter(|&stop| self.lines.column(stop) >= column).min()?;
+        others.find(|&other| !self.is_one_function(stop, other))?;
+        let approaches = self.approaches(stop, stop, stop..stop + 1, stops);
+        Some(Plan { start: stop, stop, accepted: vec![stop], is_partial: false, approaches })
+    }
+
     fn plan_exactly(&self, line: u32, stops: &[usize]) -> Option<Plan> {
         let (first, on_line) = (self.first_token(line)?, self.lines.span(line)?);
         let mut start = self.start_of_arm(first, &on_line, stops).unwrap_or(first);

@@ -21,6 +21,7 @@ mod snippet;
 mod suite;
 mod top_level;
 mod tree;
+mod waits;
 mod writes;
 
 pub use approach::{Anchor, Approach};

@@ -61,7 +61,7 @@ impl Source {
     }
 
     /// An operation runs after its operands, and so its turn comes where its text ends.
-    fn turn(&self, stop: usize) -> usize {
+    pub(super) fn turn(&self, stop: usize) -> usize {
         let path = self.around(stop);
         let Some((token, outer)) = path.split_first() else { return stop };
         let mut node = *token;

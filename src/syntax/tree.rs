@@ -51,7 +51,9 @@ impl Source {
     pub(super) fn around(&self, offset: usize) -> Vec<Node<'_>> {
         let mut cursor = self.root().walk();
         let mut path = vec![cursor.node()];
-        while cursor.goto_first_child_for_byte(offset.saturating_mul(2)).is_some()
+        // A name that is also a contextual keyword, such as `type`, has that keyword as its child.
+        while !cursor.node().is(&["identifier", "type_identifier"])
+            && cursor.goto_first_child_for_byte(offset.saturating_mul(2)).is_some()
             && cursor.node().span().contains(&offset)
         {
             path.push(cursor.node());

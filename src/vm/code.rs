@@ -351,7 +351,12 @@ impl Frame {
             Some(FunctionRef { location: Some(at), name, .. }) => {
                 format!("{name} {} {}", at.script.uri, at.token_pos)
             }
-            function => function.as_ref().map(|it| it.id.clone()).unwrap_or_default(),
+            Some(function) => function.id.clone(),
+            None => format!(
+                "{} {}",
+                self.name(),
+                self.location.as_ref().map_or("", |at| &at.script.uri)
+            ),
         }
     }
 }

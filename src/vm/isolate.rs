@@ -138,6 +138,22 @@ impl Isolate {
         self.call(rpc::GetStack { limit }).await
     }
 
+    /// `getStack` writes out each frame's variables. A rewind past the end of the stack does nothing,
+    /// and its refusal tells the bounds. `None` if this VM words that in another way.
+    pub async fn count_frames(&self) -> Option<usize> {
+        const BEYOND_ANY_STACK: usize = 1 << 30;
+        if !self.vm.has(Feature::StackLimit) || self.vm.is_web() {
+            return None;
+        }
+        let refusal = self
+            .command(rpc::Resume { step: Some(Step::Rewind), frame_index: Some(BEYOND_ANY_STACK) })
+            .await
+            .err()?;
+        let last: usize =
+            refusal.to_string().split_once("[1..")?.1.split_once(']')?.0.parse().ok()?;
+        Some(last + 1)
+    }
+
     pub async fn source_report(&self, report: Report, script_id: &str) -> Result<SourceReport> {
         let reports = &[report];
         let (token_pos, end_token_pos) = (None, None);

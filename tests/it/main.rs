@@ -44,4 +44,5 @@ mod start_up;
 mod stepping;
 mod suites;
 mod targets;
+mod together;
 mod values;

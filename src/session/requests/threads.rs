@@ -106,6 +106,9 @@ fn resume_others(session: &Session, arguments: &ThreadArguments, by_default: fn(
         let goes_on = arguments.single_thread.map_or_else(|| by_default(&thread), |single| !single);
         if goes_on && thread.id != arguments.thread_id && thread.stop().is_some() {
             thread.send(Command::Continue(None));
+        } else if goes_on {
+            // One that is blocked has yet to take its pause.
+            thread.is_held.set(false);
         }
     }
 }

@@ -2,11 +2,13 @@
 
 use std::rc::Rc;
 
-use super::controller::Controller;
-use crate::breakpoints::Errand;
+use super::{Context, Plan, Work};
+use crate::breakpoints::Owner;
 use crate::dap::events::{StopReason, Stopped};
-use crate::error::{Result, error};
-use crate::sources::{Catalog, Opened, Position, Program, debuggable};
+use crate::error::Result;
+use crate::isolates::control::arbiter::Vote;
+use crate::isolates::control::pause::{Cause, Pause};
+use crate::sources::{Catalog, Program};
 use crate::stack::{Stop, locals};
 use crate::values::{Node, exception_text};
 use crate::vm::{Event, rpc};
@@ -16,31 +18,57 @@ const INVOKER: &str = "package:test_api/src/backend/invoker.dart";
 
 /// A hidden breakpoint where the runner hears of each failure. The VM does not pause at the
 /// `throw` of all of them: not in a timer's callback, for one.
-pub struct FailureHook {
-    _library: Option<Rc<Opened>>,
-    pub breakpoint_id: String,
-}
+#[derive(Default)]
+pub struct TestFailure;
 
-impl FailureHook {
-    async fn set(program: &Program, catalog: &Catalog) -> Result<Option<FailureHook>> {
-        let Some(invoker) = catalog.library(INVOKER) else { return Ok(None) };
-        let library = program.library(&invoker.id).await?;
-        let Some(class) = library.classes.iter().find(|class| class.name == "Invoker") else {
-            return Ok(None);
-        };
-        let class = program.class(&class.id).await?;
-        let Some(handler) = class.functions.iter().find(|it| it.name == "_handleError") else {
-            return Ok(None);
-        };
-        let _library = debuggable::open(program, invoker);
-        let breakpoint =
-            program.isolate.call(rpc::AddBreakpointAtEntry { function_id: &handler.id }).await?;
-        Ok(Some(FailureHook { _library, breakpoint_id: breakpoint.id }))
+impl Plan for TestFailure {
+    fn observe<'a>(&'a mut self, pause: &'a mut Pause, context: &'a mut Context) -> Work<'a> {
+        Box::pin(async {
+            if context.is_suite && is_after_tests(&pause.event) {
+                pause.cause = Cause::Leftover;
+                context.services().observer.ending(&context.thread, true).await;
+            }
+        })
+    }
+
+    fn vote<'a>(&'a mut self, pause: &'a Pause, context: &'a mut Context) -> Work<'a, Vote> {
+        Box::pin(async {
+            match pause.hidden.contains(&Owner::TestFailure) {
+                true => context
+                    .at_failure_hook(&pause.stop, &pause.event)
+                    .await
+                    .map_or(Vote::Pass, Vote::Show),
+                false => Vote::Pass,
+            }
+        })
     }
 }
 
-impl Controller {
-    pub(super) async fn meet_suite(&mut self, catalog: &Catalog) {
+impl Context {
+    async fn set_failure_hook(&mut self, catalog: &Catalog) -> Result<()> {
+        let (program, Some(invoker)) = (&self.thread.program, catalog.library(INVOKER)) else {
+            return Ok(());
+        };
+        for class in
+            program.library(&invoker.id).await?.classes.iter().filter(|it| it.name == "Invoker")
+        {
+            for handler in program
+                .class(&class.id)
+                .await?
+                .functions
+                .iter()
+                .filter(|it| it.name == "_handleError")
+            {
+                self.ledger
+                    .breakpoints
+                    .add_hidden_at_entry(Owner::TestFailure, invoker, &handler.id)
+                    .await;
+            }
+        }
+        Ok(())
+    }
+
+    pub async fn meet_suite(&mut self, catalog: &Catalog) {
         let (program, services) = (self.thread.program.clone(), self.services());
         if let Some(file) = catalog.root.as_ref().and_then(|root| services.locator.path(&root.uri))
         {
@@ -50,36 +78,13 @@ impl Controller {
         if services.observer.has_work_at_exit() {
             pause_after_tests(&program).await;
         }
-        self.failure_hook = FailureHook::set(&program, catalog).await.ok().flatten();
-    }
-
-    /// Has a step end at `main`, which a test runner reaches only after many turns.
-    pub(super) async fn aim_at_main(&mut self) -> Result<()> {
-        let program = self.thread.program.clone();
-        let library = program.library(&program.root_library().await?.id).await?;
-        if let Some(script) = library.scripts.first().filter(|_| program.isolate.vm.is_web()) {
-            let text = program.script(&script.id).await?;
-            let start = text
-                .syntax()
-                .await
-                .and_then(|it| Some(Position::of(it, it.body_of_function("main")?)));
-            let start = start.ok_or_else(|| error!("There is no `main` to stop in."))?;
-            self.placed
-                .add_temporary(Errand::EndsStep, script, Position { column: 1, ..start })
-                .await;
+        if let Err(error) = self.set_failure_hook(catalog).await {
+            tracing::debug!("a failure outside a test's own frames will not stop: {error}");
         }
-        for main in library.functions.iter().filter(|function| function.name == "main") {
-            self.placed.add_temporary_at_entry(Errand::EndsStep, &main.id).await;
-        }
-        Ok(())
     }
 
     /// The stop for a failure that has had none yet.
-    pub(super) async fn at_failure_hook(
-        &mut self,
-        stop: &Rc<Stop>,
-        pause: &Event,
-    ) -> Option<Stopped> {
+    async fn at_failure_hook(&mut self, stop: &Rc<Stop>, pause: &Event) -> Option<Stopped> {
         let error =
             locals(pause.top_frame.as_deref()?).into_iter().find(|local| local.name == "error")?;
         let filters = self.services().breakpoints.exceptions.borrow().clone();
@@ -151,7 +156,7 @@ async fn pause_after_tests(program: &Program) {
 }
 
 /// Whether this is the `debugger()` that `pause_after_tests` has asked for.
-pub(super) fn is_after_tests(pause: &Event) -> bool {
+fn is_after_tests(pause: &Event) -> bool {
     let location = pause.top_frame.as_ref().and_then(|frame| frame.location.as_ref());
     pause.pause_breakpoints.is_empty()
         && location.is_some_and(|at| at.script.uri == "package:test_core/src/bootstrap/vm.dart")

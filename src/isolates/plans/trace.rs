@@ -2,10 +2,10 @@
 
 use tokio::sync::oneshot;
 
-use super::controller::Controller;
-use super::stepping::Goal;
+use super::step::Goal;
 use crate::dap::events::{StopReason, Stopped};
 use crate::error::Result;
+use crate::isolates::controller::Controller;
 use crate::stack::Stop;
 use crate::vm::Step;
 
@@ -17,11 +17,7 @@ pub struct Trace {
 }
 
 impl Controller {
-    pub(super) async fn begin_trace(
-        &mut self,
-        lines: usize,
-        done: oneshot::Sender<usize>,
-    ) -> Result<()> {
+    pub async fn begin_trace(&mut self, lines: usize, done: oneshot::Sender<usize>) -> Result<()> {
         let function = self.thread.stopped()?.frame(0).await?.function_key();
         self.proceed(Some(Goal::NextLine(Step::Over))).await?;
         self.trace = Some(Trace { lines, stepped: 0, function, done });
@@ -30,7 +26,7 @@ impl Controller {
     }
 
     /// Steps on from a stop that the editor has not heard of, unless the trace ends there.
-    pub(super) async fn traces_on(&mut self, stop: &Stop, stopped: &Stopped) -> bool {
+    pub async fn traces_on(&mut self, stop: &Stop, stopped: &Stopped) -> bool {
         let Some(mut trace) = self.trace.take() else { return false };
         trace.stepped += 1;
         let goes_on = stopped.reason == StopReason::Step

@@ -4,17 +4,19 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::controller::Controller;
-use crate::breakpoints::{Hit, Verdict, Watched, judge};
+use super::{Context, Plan, Work};
+use crate::breakpoints::{Hit, Owner, Verdict, Watched, judge};
 use crate::dap::events::{StopReason, Stopped};
 use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::Result;
+use crate::isolates::control::arbiter::Vote;
+use crate::isolates::control::pause::Pause;
 use crate::stack::Stop;
 use crate::values::{Format, Node, preview};
-use crate::vm::{self, Kind, Value};
+use crate::vm::{self, Kind, Value, rpc};
 
 #[derive(Default)]
-pub struct Changes {
+pub struct Watches {
     /// By the id of the breakpoint.
     under_way: HashMap<u64, Before>,
     /// The latest id of each watched object, by its key.
@@ -34,10 +36,21 @@ pub struct Change {
     pub verdict: Verdict,
 }
 
-impl Changes {
+impl Plan for Watches {
+    fn vote<'a>(&'a mut self, pause: &'a Pause, context: &'a mut Context) -> Work<'a, Vote> {
+        Box::pin(async {
+            let is_awaiting =
+                context.ledger.is_waiting(Owner::Approach) || pause.event.at_async_suspension;
+            let changes = self.compare(&pause.stop, pause.writes.clone(), is_awaiting).await;
+            context.report(changes, &pause.stop).await.map_or(Vote::Pass, Vote::Show)
+        })
+    }
+}
+
+impl Watches {
     /// `writes` are those under way after this pause, the innermost last. `is_awaiting` says that
     /// some other may have been left at an `await`.
-    pub async fn observe(
+    async fn compare(
         &mut self,
         stop: &Rc<Stop>,
         writes: Vec<Hit>,
@@ -48,7 +61,7 @@ impl Changes {
             let Some(watched) = before.write.wanted.watched() else { continue };
             let Ok(now) = self.read(stop, watched).await else { continue };
             let mut text = before.text.clone();
-            if !is_same(&before.value, &now) {
+            if !is_same(stop, &before.value, &now).await {
                 text = shown(stop, &now).await;
                 let object = watched.object.as_ref().and_then(|it| self.ids.get(&it.key()));
                 if let Ok(scope) = watched.scope(stop, object.map(String::as_str)).await {
@@ -108,9 +121,9 @@ impl Changes {
     }
 }
 
-impl Controller {
+impl Context {
     /// Prints each change that counts, and gives the stop for those that want one.
-    pub(super) async fn report(&self, changes: Vec<Change>, stop: &Stop) -> Option<Stopped> {
+    async fn report(&self, changes: Vec<Change>, stop: &Stop) -> Option<Stopped> {
         let (services, mut stopped) = (self.services(), None::<Stopped>);
         for Change { write, text, verdict } in changes {
             if verdict.stopping.is_empty() && verdict.logs.is_empty() {
@@ -167,7 +180,7 @@ async fn shown(stop: &Rc<Stop>, value: &Value) -> String {
 }
 
 /// Equal numbers and strings are the same. Other objects are only if they are identical.
-fn is_same(old: &Value, new: &Value) -> bool {
+async fn is_same(stop: &Stop, old: &Value, new: &Value) -> bool {
     let is_told_by_text = old.is_scalar() && !old.value_as_string_is_truncated;
     let is_same_sort = if old.kind == Kind::PlainInstance {
         old.class.name == new.class.name
@@ -176,5 +189,31 @@ fn is_same(old: &Value, new: &Value) -> bool {
     };
     is_same_sort
         && old.value_as_string == new.value_as_string
-        && (is_told_by_text || old.identity_hash_code == new.identity_hash_code)
+        && (is_told_by_text
+            || (old.identity_hash_code == new.identity_hash_code
+                && is_identical(stop, old, new).await != Some(false)))
+}
+
+/// The VM gives lists, maps, sets and strings no hash code. `None` if the old one's id has expired.
+async fn is_identical(stop: &Stop, old: &Value, new: &Value) -> Option<bool> {
+    if old.identity_hash_code != 0 {
+        return Some(true);
+    }
+    let (catalog, both) = (stop.program.catalog().await.ok()?, [old.id.clone(), new.id.clone()]);
+    let (target_id, selector, argument_ids) = match old.kind {
+        Kind::String => (&old.id, "==", &both[1..]),
+        _ => (&catalog.library("dart:core")?.id, "identical", &both[..]),
+    };
+    let answer = stop
+        .program
+        .isolate
+        .call(rpc::Invoke { target_id, selector, argument_ids, disable_breakpoints: true })
+        .await;
+    Some(
+        answer
+            .inspect_err(|cause| tracing::debug!("cannot compare a watched value: {cause}"))
+            .ok()?
+            .text()
+            != "false",
+    )
 }
