@@ -59,10 +59,22 @@ impl Binder<'_> {
             _ => debuggable::open(program, &text.library),
         };
         let binding = match text.syntax().await.filter(|_| text.has_offsets) {
-            Some(source) => match self.plan(source, line, column).await? {
-                Some(plan) => self.follow(source, plan, &text, may_approach).await?,
-                None => self.as_the_vm_says(line, column).await?,
-            },
+            Some(source) => {
+                // In an extension's member, the VM may grant only the first request: that compiles
+                // the member's tear-off, in which it then looks for each line.
+                let is_in_extension =
+                    source.code_at(line).is_some_and(|code| source.is_in_extension(code.start));
+                let first = if is_in_extension { self.add(line, column).await? } else { None };
+                match (self.plan(source, line, column).await?, first) {
+                    (Some(plan), first) => {
+                        self.follow(source, plan, first, &text, may_approach).await?
+                    }
+                    (None, Some(first)) => {
+                        Binding { breakpoints: vec![first], ..Binding::default() }
+                    }
+                    (None, None) => self.as_the_vm_says(line, column).await?,
+                }
+            }
             None => match closure_body(&text, line).await.filter(|_| column.is_none()) {
                 Some(body) => self.as_the_vm_says(body.line, Some(body.column)).await?,
                 None => self.as_the_vm_says(line, column).await?,
@@ -87,6 +99,8 @@ impl Binder<'_> {
         &self,
         source: &Source,
         plan: Plan,
+        first: Option<vm::Breakpoint>,
+
         text: &ScriptText,
         may_approach: bool,
     ) -> Result<Binding> {
@@ -96,12 +110,18 @@ impl Binder<'_> {
             ..Binding::default()
         };
         let is_accepted = |offset| plan.accepted.contains(&offset);
+        if let Some(exact) = first.clone().filter(|it| offset_of(it).is_some_and(is_accepted)) {
+            return Ok(Binding { breakpoints: vec![exact], ..planned });
+        }
         if !plan.accepted.is_empty()
             && let Some(exact) = self.add_at(source, plan.stop, is_accepted).await?
         {
             return Ok(Binding { breakpoints: vec![exact], ..planned });
         }
         let natural = self.add(source.lines.line(plan.stop), None).await?;
+        // Then it binds the member's entry in the tear-off too.
+        let is_lost_in_tear_off = natural.is_none() && source.is_in_extension(plan.stop);
+        let natural = natural.or(first);
         for approach in plan.approaches.into_iter().filter(|_| may_approach) {
             let Some(mut breakpoints) = self.anchors(source, &approach, text).await? else {
                 continue;
@@ -112,6 +132,7 @@ impl Binder<'_> {
             let waits =
                 || approach.region.iter().any(|code| source.text(code.clone()).contains("await"));
             let is_unsure = approach.is_broken
+                || is_lost_in_tear_off
                 || (!self.program.isolate.vm.has(Feature::SoundAwaitSteps) && waits());
             let doubt = planned.doubt.or(is_unsure.then_some(UNREACHED));
             return Ok(Binding { breakpoints, approach: Some(approach.into()), doubt, ..planned });

@@ -149,7 +149,9 @@ impl IsolateBreakpoints {
                 old.breakpoints
                     .retain(|old| !breakpoints_of(&bindings).any(|new| new.id == old.id));
             }
-            before_reload.retain(|old| !old.breakpoints.is_empty());
+            // DWDS never finishes a reload if the old code pauses after the resume that ends it.
+            before_reload
+                .retain(|old| !old.breakpoints.is_empty() && !self.program.isolate.vm.is_web());
             self.entries.insert(wanted.id, Entry { wanted, bindings, before_reload });
         }
         self.remove_unused().await;

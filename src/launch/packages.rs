@@ -21,7 +21,8 @@ pub async fn resolve(context: &Context, invocation: &Invocation) -> Result<()> {
     };
     let Some(name) = pubspec.name() else { return Ok(()) };
     let (folder, packages) = (&pubspec.folder, PackageConfig::above(&pubspec.folder));
-    let packages = packages.filter(|it| it.get(name).is_some());
+    // One that pub has written for another package, further up, is of no use.
+    let packages = packages.filter(|it| it.get(name).is_some() || !it.is_by_pub());
     if let Some(packages) = &packages {
         let is_suspect = packages.is_by_pub_before(&folder.join("pubspec.yaml"));
         // An old pub has no such command, and so is taken to say no.

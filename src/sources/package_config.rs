@@ -56,6 +56,10 @@ impl PackageConfig {
         Some(PackageConfig { packages: packages.collect(), written_by_pub })
     }
 
+    pub fn is_by_pub(&self) -> bool {
+        self.written_by_pub.is_some()
+    }
+
     pub fn is_by_pub_before(&self, file: &Path) -> bool {
         let changed = file.metadata().and_then(|it| it.modified()).ok();
         self.written_by_pub.zip(changed).is_some_and(|(written, changed)| written < changed)

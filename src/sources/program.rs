@@ -110,16 +110,29 @@ impl Program {
         if let Some(known) = text.stops.borrow().get(&code) {
             return Ok(known.clone());
         }
-        let report = self.isolate.call(rpc::GetSourceReport {
-            reports: &[rpc::Report::PossibleBreakpoints],
-            script_id,
-            token_pos: Some(code.start as i64),
-            end_token_pos: Some(code.end as i64),
-            force_compile: true,
-        });
-        let tokens = report.await?.ranges.into_iter().flat_map(|range| range.possible_breakpoints);
-        let sorted: BTreeSet<_> = tokens.filter_map(|token| usize::try_from(token).ok()).collect();
-        let stops: Rc<[usize]> = sorted.into_iter().collect();
+        let list = async |force_compile| {
+            let report = self.isolate.call(rpc::GetSourceReport {
+                reports: &[rpc::Report::PossibleBreakpoints],
+                script_id,
+                token_pos: Some(code.start as i64),
+                end_token_pos: Some(code.end as i64),
+                force_compile,
+            });
+            let tokens =
+                report.await?.ranges.into_iter().flat_map(|range| range.possible_breakpoints);
+            let sorted: BTreeSet<_> =
+                tokens.filter_map(|token| usize::try_from(token).ok()).collect();
+            vm::Result::<Rc<[usize]>>::Ok(sorted.into_iter().collect())
+        };
+        // An extension member's tear-off has the member's range. Once that is compiled, the VM may
+        // look for a breakpoint's line in it, and refuse.
+        if text.syntax().await.is_some_and(|source| source.is_in_extension(code.start)) {
+            let compiled = list(false).await?;
+            if !compiled.is_empty() {
+                return Ok(compiled);
+            }
+        }
+        let stops = list(true).await?;
         text.stops.borrow_mut().insert(code, stops.clone());
         Ok(stops)
     }

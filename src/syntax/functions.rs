@@ -73,6 +73,12 @@ impl Source {
         })
     }
 
+    pub fn is_in_extension(&self, offset: usize) -> bool {
+        self.around(offset)
+            .iter()
+            .any(|it| it.is(&["extension_declaration", "extension_type_declaration"]))
+    }
+
     pub fn is_in_generic_type(&self, offset: usize) -> bool {
         let path = self.around(offset);
         path.iter().any(|node| node.is(TYPES) && node.child_of(&["type_parameters"]).is_some())

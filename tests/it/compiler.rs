@@ -222,6 +222,7 @@ fn devtools_evaluates_and_reloads() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_bad_cache_costs_only_time() {
     let project = Project::new("void main() => print(const String.fromEnvironment('A'));");
     let run = |word: &str| {

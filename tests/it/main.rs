@@ -30,6 +30,7 @@ mod lines;
 mod manual;
 mod names;
 mod old_protocol;
+mod oracle;
 mod output;
 mod past;
 mod performance;

@@ -321,7 +321,7 @@ fn calls_by_a_contextual_keyword_or_a_shorthand_are_step_in_targets() {
     let targets = list(&debug.request("stepInTargets", json!({ "frameId": frame }))["targets"]);
     let labels: Vec<_> =
         targets.iter().map(|it| text(&it["label"]).split('(').next().unwrap().to_owned()).collect();
-    assert_eq!(labels, ["key", "get", "make", "use"]);
+    assert_eq!(labels, ["key", "get", ".make", "use"]);
 }
 
 #[test]

@@ -52,6 +52,12 @@ impl Ledger {
         {
             return self.waiting.push((WaitingCall::of(program, top).await, owners));
         }
+        // Out of an async function, the VM runs freely until the awaiting call goes on.
+        if step == Step::Out
+            && self.waiting.iter().any(|(call, waiter)| !call.is_promised && *waiter == owners)
+        {
+            return;
+        }
         let calls_debugger = pause.word().await == "debugger";
         let deepest = pause.stop.known_depth().and_then(|depth| match step {
             _ if calls_debugger => Some(0),
