@@ -173,6 +173,21 @@ pub fn against_itself(own: &[String], only: &str) {
             timed(|| session.step("continue")) / 300
         },
     );
+    let folder = tempfile::tempdir().unwrap();
+    let program = folder.path().join("unreached.dart");
+    let source = "void f(int i) {\nif (i < 0) {\nprint([i].map((x) => x));\n}\n}\nvoid main() {\nprint(0);\n\
+                  for (var i = 0; i < 100000; i++) f(i);\nprint(1);\n}\n";
+    std::fs::write(&program, source).unwrap();
+    table.row(
+        "100,000 calls with no breakpoint, and past one that is not reached",
+        SLOW_ROUNDS,
+        |side| {
+            let mut session = Session::launch(own, &program, &[], &[7, 9, 3][..2 + side]);
+            session.stop();
+            session.refresh();
+            timed(|| session.step("continue"))
+        },
+    );
     let mut sessions = [None, None];
     table.row("A stop and its refresh, without recording and with it", 5 * ROUNDS, |side| {
         let session = sessions[side].get_or_insert_with(|| {

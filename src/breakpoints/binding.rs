@@ -31,6 +31,9 @@ const PARTIAL: &str = "This Dart VM has no stop that runs each time this line do
 const UNREACHED: &str = "The VM cannot stop at the start of this line, so the breakpoint may hit \
     inside a closure, or not each time. Put it on a line nearby.";
 
+const REFUSED: &str = "The VM refuses a breakpoint here, although there is code. Use a function \
+    breakpoint on its caller, or `debugger()`.";
+
 pub struct Binder<'a> {
     pub program: &'a Program,
     /// The ids of all that was asked of the VM, since some of it turns out to be of no use.
@@ -141,10 +144,7 @@ impl Binder<'_> {
             Some(natural) => {
                 Ok(Binding { breakpoints: vec![natural], doubt: Some(UNREACHED), ..planned })
             }
-            None => bail!(
-                "The VM refuses a breakpoint here, although there is code. Use a function \
-                 breakpoint on its caller, or `debugger()`."
-            ),
+            None => bail!("{REFUSED}"),
         }
     }
 
@@ -202,8 +202,14 @@ impl Binder<'_> {
         }
         match added {
             Some(added) => Ok(Binding { breakpoints: vec![added], ..Binding::default() }),
+            None if self.has_statement_on(line).await => bail!("{REFUSED}"),
             None => bail!("There is no code to stop at here. Move the breakpoint to a statement."),
         }
+    }
+
+    async fn has_statement_on(&self, line: u32) -> bool {
+        let Ok(text) = self.program.script(&self.script.id).await else { return false };
+        text.syntax().await.is_some_and(|source| source.begins_statement(line))
     }
 
     /// `None` if the VM refuses.

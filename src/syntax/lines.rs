@@ -35,6 +35,14 @@ impl Source {
         path.iter().rfind(holds_code).filter(|node| !node.has_error()).map(|node| node.span())
     }
 
+    pub fn begins_statement(&self, line: u32) -> bool {
+        self.first_token(line).is_some_and(|first| {
+            self.around(first)
+                .iter()
+                .any(|&it| it.span().start == first && is_statement(it) && !it.is(&["block"]))
+        })
+    }
+
     /// `stops` are the VM's possible breakpoints in `code_at(line)`. `None` if there is no code.
     pub fn plan(&self, line: u32, stops: &[usize]) -> Option<Plan> {
         let end = self.lines.line(self.code_at(line)?.end);

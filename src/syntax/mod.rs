@@ -9,6 +9,8 @@ mod classes;
 mod flow;
 mod functions;
 mod input;
+#[cfg(test)]
+mod kinds;
 pub mod lexical;
 mod lines;
 mod members;

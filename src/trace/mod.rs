@@ -96,6 +96,10 @@ pub fn run(
         let body = &event["body"];
         match text(&event["event"]) {
             "output" if body["category"] == "stdout" => print(text(&body["output"]))?,
+            // The exit code says that here.
+            "output"
+                if body["category"] == "console"
+                    && text(&body["output"]).starts_with("Exited (") => {}
             "output" => drop(io::stderr().write_all(text(&body["output"]).as_bytes())),
             "breakpoint" => {
                 let changed = &body["breakpoint"];

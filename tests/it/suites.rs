@@ -98,6 +98,24 @@ mod full_sdk {
     use super::*;
 
     on_both_runners! {
+           fn a_step_passes_a_reported_failure_and_ends_with_a_failed_test(package) {
+               let source = "import 'package:test/test.dart';\nvoid main() {\n  test('a', () {\n    registerException('no'); // @report\n    \
+                   print(1); // @after\n  });\n  test('b', () {\n    expect(1, 2);\n  });\n  test('c', () {\n    print(2); // @log\n  });\n}\n";
+               write_file(package.0.path(), A, source);
+               let mut debug = package.launch(json!({ "program": A, "args": ["--name", "^a"] }));
+               debug.request("setExceptionBreakpoints", json!({ "filters": [] }));
+               debug.until("report").walk(&[("next", "after")]);
+
+               let mut debug = package.launch(json!({ "program": A, "args": ["--name", "^[bc]"] }));
+               debug.request("setExceptionBreakpoints", json!({ "filters": ["TestFailures"] }));
+               debug.break_with(&[("log", json!({ "logMessage": "logged" }))]);
+               assert_eq!(debug.start()["reason"], "exception");
+               debug.on_thread("next");
+               assert_eq!(debug.take(|it| it["event"] == "stopped" || it["event"] == "terminated")["event"], "terminated");
+               assert_has(debug.output("console"), "logged");
+           }
+
+
            fn a_whole_package_is_reported_and_covered_though_a_suite_does_not_compile(package) {
                write_file(package.0.path(), "test/broken_test.dart", "void main() { int x = 's'; }");
                let mut debug = package.launch(json!({ "coverage": "lcov.info" }));

@@ -396,3 +396,14 @@ fn a_stack_overflow_announces_no_stop_that_is_none() {
     }
     debug.assert_at("caught");
 }
+
+#[test]
+fn a_line_that_the_vm_refuses_is_not_said_to_have_no_code() {
+    let source = "extension type T(int v) {\n  T.n(this.v) {\n    print(v); // @body\n  }\n}\nvoid main() {\n  T.n(1); // @main\n}\n";
+    let mut debug = launch(source).until("main");
+    let set = debug.break_at(&["body"]).remove(0);
+    match set["verified"] == true {
+        true => assert_eq!(debug.resume()["reason"], "breakpoint"),
+        false => assert_has(text(&set["message"]), "although there is code"),
+    }
+}

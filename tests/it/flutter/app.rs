@@ -110,6 +110,19 @@ on_targets! {
         assert_quiet(&debug);
     }
 
+        fn steps_go_by_line_and_stay_in_the_users_code(project) {
+        let mut debug = project.launch(json!({})).until("add");
+        debug.break_at(&[]);
+        for marker in ["throw", "print"] {
+            assert_eq!(debug.step("next")["reason"], "step");
+            debug.assert_at(marker);
+        }
+        for command in ["stepIn", "stepOut", "stepOut"] {
+            assert_eq!(debug.step(command)["reason"], "step");
+            assert_eq!(debug.top()["source"]["path"], json!(project.program), "{command}");
+        }
+    }
+
     fn the_tree_is_listed_at_any_depth_both_stopped_and_running(project) {
         let mut debug = project.launch(json!({})).until("add");
         debug.eval("depth = 80");
