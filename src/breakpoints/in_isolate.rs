@@ -41,6 +41,8 @@ pub enum Owner {
     Step,
     Approach,
     TestFailure,
+    WebErrors,
+
     Exit,
 }
 

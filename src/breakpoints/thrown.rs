@@ -54,9 +54,12 @@ impl ShownExceptions {
         {
             self.recent.remove(at);
         }
-        self.has(exception)
-            || (self.layout_failed_in == Some(stop.program.generation())
-                && follows_from_failed_layout(stop).await)
+        self.has(exception) || self.follows_from_failed_layout(stop).await
+    }
+
+    pub async fn follows_from_failed_layout(&self, stop: &Rc<Stop>) -> bool {
+        self.layout_failed_in == Some(stop.program.generation())
+            && follows_from_failed_layout(stop).await
     }
 }
 

@@ -10,7 +10,7 @@ use super::control::ledger::Ledger;
 use super::control::pause::Pause;
 use super::plans::step::Goal;
 use super::plans::trace::Trace;
-use super::plans::{Context, Plans, exit};
+use super::plans::{Context, Plans, exit, web_errors};
 use super::services::Services;
 use super::thread::{Command, Thread};
 use super::threads::Threads;
@@ -277,6 +277,9 @@ impl Controller {
                 catalog.root.as_ref().and_then(|root| services.locator.path(&root.uri))
             {
                 services.locator.add_program(&root);
+            }
+            if let Err(error) = web_errors::set_hook(&mut self.context).await {
+                tracing::debug!("errors that Flutter catches will not stop: {error}");
             }
             if let Err(error) = exit::set_hook(&mut self.context).await {
                 tracing::debug!("`exit()` may cut off the last logs: {error}");

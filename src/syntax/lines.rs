@@ -118,14 +118,19 @@ impl Source {
         first_code_of(self.closure_meant_by(line)?)
     }
 
-    /// Where the code of a top-level function begins.
+    /// Where the code of a top-level function begins, or else that of a method.
     pub fn body_of_function(&self, name: &str) -> Option<usize> {
         let is_it = |it: &Node| {
-            it.child_of(&["function_signature"])
-                .and_then(|it| it.field("name"))
-                .is_some_and(|it| self.spells(it, name))
+            let signature =
+                it.child_of(&["method_signature"]).unwrap_or(*it).child_of(&["function_signature"]);
+            signature.and_then(|it| it.field("name")).is_some_and(|it| self.spells(it, name))
         };
-        first_code_of(self.root().parts().into_iter().find(is_it)?)
+        let members = self
+            .root()
+            .within(|node| !is_function(node))
+            .into_iter()
+            .filter(|&node| is_function(node));
+        first_code_of(self.root().parts().into_iter().chain(members).find(is_it)?)
     }
 
     fn plan_closure(&self, line: u32, stops: &[usize]) -> Option<Plan> {

@@ -37,7 +37,7 @@ on_oldest_and_newest_vm! {
         debug.break_at(&["bad"]);
         assert_eq!(debug.run_to_end(), 254);
         assert_has(debug.output("stderr"), "Method not found: 'nope'");
-        assert_eq!(debug.output("console"), "");
+        assert_eq!(debug.output("console"), "Exited (254).\n");
     }
 }
 

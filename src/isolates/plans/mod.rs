@@ -12,6 +12,7 @@ pub mod test_failure;
 pub mod trace;
 mod user_breakpoints;
 mod watch;
+pub mod web_errors;
 
 use std::rc::Rc;
 
@@ -79,22 +80,23 @@ pub struct Plans {
     user_breakpoints: user_breakpoints::UserBreakpoints,
     pub exceptions: exceptions::Exceptions,
     test_failure: test_failure::TestFailure,
+    web_errors: web_errors::WebErrors,
     exit: exit::Exit,
     others: others::Others,
 }
 
 impl Plans {
-    pub fn all(&mut self) -> [&mut dyn Plan; 8] {
-        let Plans {
-            approaches,
-            watches,
-            step,
-            user_breakpoints,
-            exceptions,
-            test_failure,
-            exit,
-            others,
-        } = self;
-        [approaches, watches, user_breakpoints, exceptions, test_failure, exit, step, others]
+    pub fn all(&mut self) -> Vec<&mut dyn Plan> {
+        vec![
+            &mut self.approaches,
+            &mut self.watches,
+            &mut self.user_breakpoints,
+            &mut self.exceptions,
+            &mut self.test_failure,
+            &mut self.web_errors,
+            &mut self.exit,
+            &mut self.step,
+            &mut self.others,
+        ]
     }
 }

@@ -20,6 +20,8 @@ use crate::vm::{self, Frame, Step};
 /// How far `stepIn` follows hidden code, in the hope that it calls back into the user's.
 const PATIENCE_IN_HIDDEN_CODE: u32 = 200;
 
+const DEEP: usize = 200;
+
 #[derive(Default)]
 pub struct StepPlan(Option<Stepper>);
 
@@ -298,10 +300,10 @@ impl Stepper {
         let mut stack = stop.stack(Some(1)).await.ok()?;
         loop {
             let is_visible = |row: &stack::Row| {
-                row.frame
-                    .location
-                    .as_ref()
-                    .is_some_and(|at| !self.is_hidden(&stop.program, &at.script.uri, settings))
+                row.frame.location.as_ref().is_some_and(|at| {
+                    !self.is_hidden(&stop.program, &at.script.uri, settings)
+                        && !stop.program.locator.is_generated(&at.script.uri)
+                })
             };
             let found = stack::rows(&stack).into_iter().skip(1).find(is_visible);
             if found.is_some() || !stack.truncated {
@@ -350,7 +352,11 @@ impl Stepper {
         if let Phase::Climbing { from } = self.phase {
             let depth = stop.depth().await;
             // Stepping out cannot end this deep, so the program has called `debugger()`.
-            if from.is_some_and(|from| depth >= from) {
+            let is_hidden = frame
+                .location
+                .as_ref()
+                .is_some_and(|at| self.is_hidden(&stop.program, &at.script.uri, settings));
+            if from.is_some_and(|from| depth >= from) && !is_hidden {
                 return Move::Arrived;
             }
             if self.is_too_deep(stop, depth).await.unwrap_or(false) {
@@ -437,7 +443,8 @@ impl Stepper {
         let is_deeper =
             self.depth.map(|start| depth > start || (depth == start && self.goal == Goal::Caller));
         let stack = stop.stack(Some(1)).await?;
-        if stack.truncated && is_deeper == Some(true) {
+        // To see whether the call is still on the stack would cost too much.
+        if depth > DEEP && is_deeper == Some(true) {
             return Ok(true);
         }
         let stack = if stack.frames.iter().any(|it| self.starts_in(it)) {

@@ -123,6 +123,18 @@ on_targets! {
         }
     }
 
+        fn an_error_in_a_tap_handler_is_one_stop_that_names_its_line(project) {
+        let mut debug = project.launch(json!({})).until("add");
+        debug.break_at(&[]);
+        debug.eval("mistake = 'throw'");
+        let stopped = debug.resume();
+        assert_eq!(stopped["reason"], "exception");
+        assert_has(text(&stopped["text"]), "boom");
+        let line = debug.line("throw");
+        assert!(debug.top()["line"] == line || [":", " "].iter().any(|it| text(&stopped["text"]).contains(&format!("shop.dart{it}{line}:"))), "{stopped}");
+        debug.run_to("add");
+    }
+
     fn the_tree_is_listed_at_any_depth_both_stopped_and_running(project) {
         let mut debug = project.launch(json!({})).until("add");
         debug.eval("depth = 80");
