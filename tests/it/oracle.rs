@@ -104,7 +104,7 @@ fn check(seed: u32) {
     };
 
     // One call is stepped from its first line to its last. Half of the other lines have logpoints.
-    let (followed, stops_at_throws) = (1 + u64::from(rng.next_u32() % 3), seed % 3 == 0);
+    let (followed, stops_at_throws) = (1 + u64::from(rng.next_u32() % 3), seed.is_multiple_of(3));
     let logged: Vec<_> =
         recorded[1..].iter().copied().filter(|_| rng.next_u32().is_multiple_of(2)).collect();
     let mut debug = Debug::of_source(Vm::MAIN, &source, json!({})).until("start");
