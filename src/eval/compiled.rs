@@ -139,7 +139,9 @@ async fn run_once(
         let text = snippet.replacing(changes.iter().cloned().chain(casts));
         match evaluation.run(&text, snippet.assigns()).await {
             Err(Error::Vm(vm::Error::Compile(_))) => {}
-            Err(Error::Vm(vm::Error::Threw(text))) if text.starts_with("NoSuchMethodError") => {}
+            // With `dynamic`, that may be the first error over again. Nothing runs after it.
+            Err(Error::Vm(vm::Error::Threw(text)))
+                if !is_typed && text.starts_with("NoSuchMethodError") => {}
             promoted => return promoted,
         }
     }
@@ -165,6 +167,10 @@ impl Evaluation<'_> {
                 Locals::Bound { are_typed: true }
             }
             _ if !vm.has(Feature::EvaluationWithoutThis) && self.has_lost_this() => {
+                Locals::Bound { are_typed: true }
+            }
+            // The VM's compiler skips such a name and not its value, and so mixes up the later locals.
+            _ if frame.vars.iter().any(|it| it.name.contains("#case#")) => {
                 Locals::Bound { are_typed: true }
             }
             true => Locals::Retyped,

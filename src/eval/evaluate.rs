@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use super::fast_path::Interpreter;
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::stack::{Stop, locals};
-use crate::syntax::simple_expression;
+use crate::syntax::{check_size, simple_expression};
 use crate::values::node::{AccessPath, Node};
 use crate::vm::{LibraryRef, Value};
 
@@ -82,6 +82,9 @@ impl Scope {
     ) -> Result<Rc<Node>> {
         if expression.trim().is_empty() {
             bail!("The expression is empty.");
+        }
+        if !is_known_to_compile {
+            check_size(expression).map_err(Error::Explained)?;
         }
         if let Some(node) = self.read(expression, is_known_to_compile).await {
             return Ok(node);

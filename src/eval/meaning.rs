@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use super::evaluate::{Place, Scope};
 use super::prelude::Prelude;
-use crate::sources::{Position, Program, Site, SourceKey};
+use crate::sources::{Position, Program, ScriptText, Site, SourceKey};
 use crate::stack::locals;
-use crate::syntax::{Binding, Local, Snippet, Source};
+use crate::syntax::{Binding, Hovered, Local, Snippet, Source};
 use crate::vm::{Frame, Kind};
 
 pub struct Meanings {
@@ -81,6 +81,29 @@ impl Meanings {
     }
 }
 
+/// What the file has where an editor has cut out this text. `None` if the text is not there.
+pub async fn hovered(
+    scope: &Scope,
+    cut: Option<&str>,
+    file: &SourceKey,
+    at: Position,
+) -> Option<Hovered> {
+    let (cut, (text, offset)) = (cut?, running_offset(&scope.stop.program, file, at).await?);
+    let (source, span) = (text.syntax().await?, offset..offset + cut.encode_utf16().count());
+    (source.text(span.clone()) == cut).then(|| source.hovered(span))?
+}
+
+async fn running_offset(
+    program: &Program,
+    file: &SourceKey,
+    at: Position,
+) -> Option<(Rc<ScriptText>, usize)> {
+    let text =
+        program.script(&program.catalog().await.ok()?.scripts_of(file).next()?.id).await.ok()?;
+    let line = text.syntax().await?.lines.span(program.running_line(&text, at.line)?)?;
+    Some((text, line.start + (at.column as usize).saturating_sub(1)))
+}
+
 /// The first name of `expression`, if at this place of a file it is a local other than the frame's,
 /// or no local where the frame has one.
 pub async fn means_another(
@@ -92,11 +115,9 @@ pub async fn means_another(
     let (Place::Frame(index), program) = (&scope.place, &scope.stop.program) else { return None };
     let name =
         Snippet::parse(expression)?.accesses().into_iter().find(|it| it.receiver.is_none())?.name;
-    let text =
-        program.script(&program.catalog().await.ok()?.scripts_of(file).next()?.id).await.ok()?;
+    let (text, offset) = running_offset(program, file, at).await?;
     let source = text.syntax().await?;
-    let line = source.lines.span(program.running_line(&text, at.line)?)?;
-    let offset = line.start + (at.column as usize).saturating_sub(1);
+    let line = source.lines.span(source.lines.line(offset))?;
     let declaration = |binding, uri: &str| match binding {
         Binding::Local(local) => Some((local.declared_at, uri.to_owned())),
         _ => None,

@@ -13,4 +13,4 @@ mod signatures;
 
 pub use complete::complete;
 pub use evaluate::Scope;
-pub use meaning::means_another;
+pub use meaning::{hovered, means_another};

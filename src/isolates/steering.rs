@@ -22,6 +22,7 @@ impl Controller {
             return goal.map_or(Ok(()), |_| self.thread.stopped().map(drop));
         };
         let (pause, mut steps) = (pause.clone(), Vec::new());
+        let _edits_done = pause.stop.editing.lock().await;
         self.services().history.complete(self.thread.id).await;
         if let Some(goal) = goal.filter(|_| pause.cause != Cause::Exit) {
             self.plans.step.begin(Stepper::new(goal), &mut self.context);
@@ -121,6 +122,7 @@ impl Controller {
         }
         let program = &self.thread.program;
         self.services().history.complete(self.thread.id).await;
+        let restarted = stop.frame(index).await?;
         let stepper = Stepper::reentering(program, &*stop.frame(index + 1).await?).await;
         debuggable::prepare_step(program, self.services().settings.get(), true).await?;
         let rewind = program
@@ -128,6 +130,15 @@ impl Controller {
             .command(rpc::Resume { step: Some(Step::Rewind), frame_index: Some(index + 1) });
         if let Err(cause) = rewind.await {
             bail!("The VM cannot restart this frame: {cause}");
+        }
+        if let Some(site) = program.site(&restarted).await
+            && let Some(source) = site.syntax().await
+            && let names @ [_, ..] = &source.assigned_parameters(site.offset)[..]
+        {
+            let names = names.join("`, `");
+            self.services().editor.say(format!(
+                "This function assigns to `{names}`, and may start again with the changed value."
+            ));
         }
         self.plans.step.begin(stepper, &mut self.context);
         self.context.ledger.step = Some(StepInFlight { owners: vec![Owner::Step], deepest: None });

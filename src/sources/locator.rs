@@ -259,7 +259,8 @@ impl Locator {
             Origin::Sdk => Some("from the SDK".to_owned()),
         };
         match self.path(uri) {
-            Some(path) if uri.starts_with("dart:") => {
+            // Two packages may each have a `utils.dart`.
+            Some(path) if origin.is_some() && is_library_uri(uri) => {
                 Source { name: Some(uri.to_owned()), origin, ..self.file_source(&path) }
             }
             Some(path) => Source { origin, ..self.file_source(&path) },
@@ -304,7 +305,11 @@ impl Locator {
         if path.is_empty() {
             bail!("The source has neither a `path` nor a `sourceReference`.");
         }
-        let path = self.absolute(path);
+        // A remote window of VS Code turns paths into its own URIs, and forgets to turn a hover's back.
+        let remote = path.strip_prefix("vscode-remote://").and_then(|rest| {
+            paths::from_uri(Os::HOST, &format!("file://{}", &rest[rest.find('/')?..]))
+        });
+        let path = self.absolute(remote.as_deref().unwrap_or(path));
         self.learn_spelling(&path);
         Ok(SourceKey::File(comparable(&real(&path))))
     }

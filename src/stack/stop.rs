@@ -28,6 +28,8 @@ pub struct Stop {
     pub starts_at_users_code: Cell<bool>,
     /// What failed a test, when that is learnt only after the `throw`.
     pub late_failure: RefCell<Option<Value>>,
+    /// An edit and a resume each hold this, so that no edit is cut short.
+    pub editing: tokio::sync::Mutex<()>,
     is_paused: bool,
     top_frame: RefCell<Option<Rc<Frame>>>,
     stack: tokio::sync::Mutex<Option<Rc<Stack>>>,
@@ -49,6 +51,7 @@ impl Stop {
             starts_at_users_code: Cell::default(),
             late_failure: RefCell::default(),
             stack: Default::default(),
+            editing: Default::default(),
             depth: Cell::default(),
             is_stack_stale: Cell::default(),
             texts: Memo::default(),
@@ -70,6 +73,12 @@ impl Stop {
         // Each future around it would hold another copy.
         let read = self.ended.run_until_cancelled(Box::pin(read));
         async { read.await.unwrap_or(Err(Error::Cancelled)) }
+    }
+
+    /// As `during`, but the isolate is not resumed in the middle of it.
+    pub async fn edit<T>(&self, write: impl Future<Output = Result<T>>) -> Result<T> {
+        let _editing = self.editing.lock().await;
+        self.during(write).await
     }
 
     pub fn is_paused(&self) -> bool {
@@ -189,7 +198,8 @@ pub fn locals(frame: &Frame) -> Vec<&Variable> {
     let here = frame.location.as_ref().map(|location| location.token_pos).filter(|&at| at >= 0);
     let mut visible: Vec<&Variable> = Vec::new();
     for variable in &frame.vars {
-        let is_the_compilers = variable.name.starts_with([':', '#']) && variable.name != "#this";
+        let is_the_compilers = (variable.name.starts_with([':', '#']) && variable.name != "#this")
+            || variable.name.contains("#case#");
         let is_declared_later =
             here.zip(variable.declaration_token_pos).is_some_and(|(here, at)| at > here);
         if is_the_compilers || (is_declared_later && variable.name != "this") {

@@ -73,6 +73,20 @@ impl Source {
         })
     }
 
+    /// The parameters that the function at `offset` assigns to.
+    pub fn assigned_parameters(&self, offset: usize) -> Vec<String> {
+        let Some(function) = self.owner(offset) else { return Vec::new() };
+        let all = function.within(|_| true);
+        let is_assigned = |name: &String| {
+            all.iter().any(|&it| it.is(&["assignable_expression"]) && self.spells(it, name))
+        };
+        parameters_of(function)
+            .into_iter()
+            .map(|(_, name)| self.text(name.span()))
+            .filter(is_assigned)
+            .collect()
+    }
+
     pub fn is_in_extension(&self, offset: usize) -> bool {
         self.around(offset)
             .iter()

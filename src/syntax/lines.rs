@@ -32,7 +32,10 @@ impl Source {
         let holds_code = |&&node: &&Node| {
             is_function(node) || node.is(&["declaration", "top_level_variable_declaration"])
         };
-        path.iter().rfind(holds_code).filter(|node| !node.has_error()).map(|node| node.span())
+        path.iter()
+            .rfind(holds_code)
+            .filter(|&&node| !node.has_error() && !super::limits::is_too_deep(node))
+            .map(|node| node.span())
     }
 
     pub fn begins_statement(&self, line: u32) -> bool {

@@ -21,6 +21,7 @@ mod faults;
 mod flow;
 mod flutter;
 mod full_sdk;
+mod hovers;
 mod input;
 mod insides;
 mod io;

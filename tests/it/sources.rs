@@ -111,7 +111,7 @@ fn sources_and_modules_are_listed() {
     let mut debug = Debug::stopped_at("app/bin/main.dart", "own");
     let sources = list(&debug.request("loadedSources", Json::Null)["sources"]);
     assert_eq!(sources.named("shape.dart")["path"], json!(fixture("app/lib/src/shape.dart")));
-    assert_eq!(sources.named("vendor.dart")["origin"], "from an external package");
+    assert_eq!(sources.named("package:vendor/vendor.dart")["origin"], "from an external package");
     let modules = list(&debug.request("modules", json!({}))["modules"]);
     let is_users = |name| modules.named(name)["isUserCode"] == true;
     assert_eq!(

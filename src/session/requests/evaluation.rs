@@ -9,6 +9,7 @@ use crate::error::{Error, Result, bail};
 use crate::eval::Scope;
 use crate::session::Session;
 use crate::sources::Position;
+use crate::syntax::{Hovered, check_size};
 use crate::variables::Purpose;
 use crate::{console, dap};
 
@@ -85,6 +86,7 @@ pub async fn evaluate(
             ..Default::default()
         });
     }
+    check_size(expression).map_err(Error::Explained)?;
     if let Some(past) = past {
         return past.evaluate(*frame_id, expression).map(evaluated);
     }
@@ -97,13 +99,14 @@ pub async fn evaluate(
     };
     let scope = scope(session, *frame_id, context).await?;
     let (stop, frame) = (scope.stop.clone(), scope.frame_index());
-    if purpose == Purpose::Hover {
-        check_hovered_place(session, &scope, &arguments).await?;
-    }
+    let hovered = match purpose {
+        Purpose::Hover => hovered_expression(session, &scope, &arguments).await?,
+        _ => None,
+    };
     let row = stop
         .during(session.inspector.evaluate(
             scope,
-            expression,
+            hovered.as_ref().unwrap_or(expression),
             arguments.format.clone().into(),
             purpose,
         ))
@@ -126,24 +129,38 @@ pub async fn evaluate(
     }
 }
 
-/// Where the editor says what is hovered over, that must be what the name means in the frame.
-async fn check_hovered_place(
+/// Where the editor says what is hovered over, the source has the last word on what that is. `None`
+/// leaves the editor's text as it is.
+async fn hovered_expression(
     session: &Session,
     scope: &Scope,
     arguments: &EvaluateArguments,
-) -> Result<()> {
-    let (Some(source), Some(line)) = (&arguments.source, arguments.line) else { return Ok(()) };
+) -> Result<Option<String>> {
+    let (Some(source), Some(line)) = (&arguments.source, arguments.line) else { return Ok(None) };
     let (Ok(key), conventions) = (session.locator.identify(source), session.editor.conventions())
     else {
-        return Ok(());
+        return Ok(None);
     };
     let position = Position {
         line: conventions.line_in(line),
         column: arguments.column.map_or(1, |column| conventions.column_in(column)),
     };
-    match crate::eval::means_another(scope, &arguments.expression, &key, position).await {
+    let cut = Some(&*arguments.expression).filter(|_| arguments.column.is_some());
+    let hovered = match crate::eval::hovered(scope, cut, &key, position).await {
+        Some(Hovered::Nothing) => bail!("This has no value that can be read without running code."),
+        Some(Hovered::Expression(text)) => Some(text),
+        None => None,
+    };
+    match crate::eval::means_another(
+        scope,
+        hovered.as_ref().unwrap_or(&arguments.expression),
+        &key,
+        position,
+    )
+    .await
+    {
         Some(name) => bail!("This `{name}` is not in scope in the selected frame."),
-        None => Ok(()),
+        None => Ok(hovered),
     }
 }
 
@@ -151,6 +168,9 @@ pub async fn set_expression(
     session: &Rc<Session>,
     arguments: dap::SetExpressionArguments,
 ) -> Result<dap::SetExpressionResponse> {
+    check_size(&arguments.expression)
+        .and(check_size(&arguments.value))
+        .map_err(Error::Explained)?;
     past::require_present(session, arguments.frame_id)?;
     let scope = scope(session, arguments.frame_id, "").await?;
     let stop = scope.stop.clone();
@@ -160,7 +180,7 @@ pub async fn set_expression(
         &arguments.value,
         arguments.format.into(),
     );
-    stop.during(set).await.map(edited)
+    stop.edit(set).await.map(edited)
 }
 
 pub async fn completions(

@@ -6,8 +6,9 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::past;
 use crate::dap::requests::ReadMemoryArguments;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::session::Session;
+use crate::syntax::check_size;
 use crate::variables::Inspector;
 use crate::{console, dap};
 
@@ -62,10 +63,11 @@ pub async fn set_variable(
     arguments: dap::SetVariableArguments,
 ) -> Result<dap::SetExpressionResponse> {
     let dap::SetVariableArguments { variables_reference, name, value, format } = arguments;
+    check_size(&value).map_err(Error::Explained)?;
     past::require_present(session, Some(variables_reference.into()))?;
     let stop = session.inspector.stop_of(variables_reference.into())?;
     let set = session.inspector.set_variable(variables_reference, &name, &value, format.into());
-    stop.during(set).await.map(edited)
+    stop.edit(set).await.map(edited)
 }
 
 pub fn edited(row: dap::Variable) -> dap::SetExpressionResponse {
