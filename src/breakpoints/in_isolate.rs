@@ -51,6 +51,8 @@ struct Entry {
     bindings: Vec<Binding>,
     /// For the frames that were on the stack at a reload, which go on in their old code.
     before_reload: Vec<Binding>,
+    /// It was set since the last reload, and so the old code has never had it.
+    is_newer_than_code: bool,
 }
 
 /// One of the user's breakpoints, as met in one script.
@@ -144,6 +146,7 @@ impl IsolateBreakpoints {
             uncompiled.extend(
                 unresolved.map(|b| b.location.script.id.clone()).filter(|id| !id.is_empty()),
             );
+            let is_newer_than_code = !self.entries.contains_key(&wanted.id);
             let mut before_reload = self.entries.remove(&wanted.id).map_or(Vec::new(), |old| {
                 old.bindings.into_iter().chain(old.before_reload).collect()
             });
@@ -154,7 +157,8 @@ impl IsolateBreakpoints {
             // DWDS never finishes a reload if the old code pauses after the resume that ends it.
             before_reload
                 .retain(|old| !old.breakpoints.is_empty() && !self.program.isolate.vm.is_web());
-            self.entries.insert(wanted.id, Entry { wanted, bindings, before_reload });
+            self.entries
+                .insert(wanted.id, Entry { wanted, bindings, before_reload, is_newer_than_code });
         }
         self.remove_unused().await;
         // Up to Dart 3.4, a breakpoint resolves only once its function is compiled.
@@ -243,7 +247,11 @@ impl IsolateBreakpoints {
         for frame in stack.frames.iter().filter(is_replaced) {
             let Some(Site { text, offset }) = program.site(frame).await else { continue };
             let Some(syntax) = text.syntax().await else { continue };
-            for entry in self.entries.values_mut().filter(|it| it.before_reload.is_empty()) {
+            for entry in self
+                .entries
+                .values_mut()
+                .filter(|it| it.is_newer_than_code && it.before_reload.is_empty())
+            {
                 let Place::Line { source, line, .. } = entry.wanted.place() else { continue };
                 let line = program
                     .running_line(&text, *line)

@@ -1,4 +1,4 @@
-//! Steps, logpoints, a watch and exception stops at once, against a twin of the program that
+//! Steps of each kind, logpoints, a watch, exception stops and a reload at once, against a twin of the program that
 //! records its own lines, calls, writes and throws.
 
 use proptest::prelude::Rng;
@@ -120,7 +120,10 @@ fn check(seed: u32) {
 
     let (mut landed, mut thrown, mut command) = (Vec::new(), 0, "continue");
     loop {
-        debug.on_thread(command);
+        match command {
+            ":trace 1" => drop(debug.eval(command)),
+            _ => drop(debug.on_thread(command)),
+        }
         let end = debug.take(|it| it["event"] == "stopped" || it["event"] == "terminated");
         if end["event"] == "terminated" {
             break;
@@ -139,9 +142,28 @@ fn check(seed: u32) {
                 context(&debug)
             );
             landed.push(top["line"].as_u64().unwrap());
-            if landed.last() == recorded.last() { "continue" } else { "next" }
+            if rng.next_u32().is_multiple_of(5) && landed.len() > 1 {
+                debug.step("stepBack");
+                debug.step("next");
+                assert_eq!(debug.top()["line"], top["line"], "{}", context(&debug));
+            }
+            if seed % 6 == 1 && landed.len() == 3 {
+                std::fs::write(&debug.program, format!("{source}// An edit.\n")).unwrap();
+                debug.eval(":reload");
+            }
+            match rng.next_u32() % 6 {
+                _ if landed.last() == recorded.last() => "continue",
+                0 | 1 if !stops_at_throws => "stepIn",
+                2 if !stops_at_throws => ":trace 1",
+                _ => "next",
+            }
         } else {
-            panic!("a step ended in {top}: {}", context(&debug))
+            assert!(
+                ["stepIn", "stepOut"].contains(&command),
+                "{command} ended in {top}: {}",
+                context(&debug)
+            );
+            "stepOut"
         };
     }
     landed.retain(|line| recorded.contains(line));

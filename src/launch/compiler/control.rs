@@ -24,6 +24,8 @@ use crate::vm::{self, Target, Vm, rpc};
 
 const BUILTIN: &str = SET_SCRIPT.library;
 
+const MOST_EXPRESSIONS: usize = 256;
+
 pub struct ByCompiler {
     compiler: Rc<Compiler>,
     recipe: Recipe,
@@ -59,19 +61,18 @@ impl ByCompiler {
     }
 
     async fn compiled_disguise(&self) -> Option<String> {
-        if let Some(known) = self.compiler.warm.lock().await.as_ref()?.disguise.clone() {
-            return Some(known);
-        }
         let scope =
             json!({ "expression": self.disguise(), "libraryUri": BUILTIN, "isStatic": true });
-        let kernel = self.expression(&scope).await?.ok()?;
-        self.compiler.warm.lock().await.as_mut()?.disguise = Some(kernel.clone());
-        Some(kernel)
+        self.expression(&scope).await?.ok()
     }
 
     /// The kernel in Base64, or the compiler's complaint. `None` if there is no compiler to ask.
     async fn expression(&self, scope: &Json) -> Option<Result<String, String>> {
         let mut slot = self.compiler.warm.lock().await;
+        let key = scope.to_string();
+        if let Some(kernel) = slot.as_ref()?.expressions.get(&key) {
+            return Some(Ok(kernel.clone()));
+        }
         let mut warm = slot.take()?;
         let report = warm.server.compile_expression(scope).await;
         let report = report
@@ -81,9 +82,15 @@ impl ByCompiler {
                 )
             })
             .ok()?;
-        *slot = Some(warm);
+        let expressions = &mut slot.insert(warm).expressions;
+        if expressions.len() >= MOST_EXPRESSIONS {
+            expressions.clear();
+        }
         match report.output.filter(|_| report.errors == 0) {
-            Some(file) => Some(Ok(BASE64_STANDARD.encode(std::fs::read(file).ok()?))),
+            Some(file) => {
+                let kernel = BASE64_STANDARD.encode(std::fs::read(file).ok()?);
+                Some(Ok(expressions.entry(key).or_insert(kernel).clone()))
+            }
             None => Some(Err(report.diagnostics))
                 .filter(|it| it.as_ref().is_err_and(|text| !text.is_empty())),
         }

@@ -1,5 +1,6 @@
 //! A compiler that holds one program, and what it has read.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
@@ -24,8 +25,8 @@ pub struct Warm {
     storing: Option<JoinHandle<()>>,
     /// It was told of a later package config than that of its recipe.
     has_drifted: bool,
-    /// The compiled form of what each isolate evaluates at its start.
-    pub disguise: Option<String>,
+    /// Kernels by their expression and its scope, until the next compile. A condition asks at each hit.
+    pub expressions: HashMap<String, String>,
     pub may_reload_itself: bool,
     scratch: Scratch,
 }
@@ -70,7 +71,7 @@ impl Warm {
             inputs: std::future::ready(Inputs::of(recipe.program.clone())).boxed().shared(),
             storing: None,
             has_drifted: false,
-            disguise: None,
+            expressions: HashMap::new(),
             may_reload_itself: false,
             scratch,
         };
@@ -112,6 +113,7 @@ impl Warm {
         is_missing: impl Fn(&str) -> bool,
         limit: Option<Duration>,
     ) -> Result<Draft, Fault> {
+        self.expressions.clear();
         let (began, inputs) = (SystemTime::now(), self.inputs.clone().await);
         let checking = spawn_blocking(move || (inputs.changed(), inputs));
         let (mut read, inputs) =
