@@ -154,9 +154,23 @@ impl IsolateBreakpoints {
                 old.breakpoints
                     .retain(|old| !breakpoints_of(&bindings).any(|new| new.id == old.id));
             }
+            // An approach serves the calls of its own text, even if the new binding has its anchors.
+            let is_of_other_text = |old: &Binding| {
+                let is_its = |new: &Binding| {
+                    new.text
+                        .as_ref()
+                        .zip(old.text.as_ref())
+                        .is_some_and(|(new, old)| new.has_text_of(old))
+                };
+                !bindings.iter().any(is_its)
+            };
+            before_reload.retain(|old| {
+                !old.breakpoints.is_empty() || (old.approach.is_some() && is_of_other_text(old))
+            });
             // DWDS never finishes a reload if the old code pauses after the resume that ends it.
-            before_reload
-                .retain(|old| !old.breakpoints.is_empty() && !self.program.isolate.vm.is_web());
+            if self.program.isolate.vm.is_web() {
+                before_reload.clear();
+            }
             self.entries
                 .insert(wanted.id, Entry { wanted, bindings, before_reload, is_newer_than_code });
         }
