@@ -5,6 +5,7 @@ use crate::support::proxy::{self, Act, Proxy};
 use crate::support::*;
 
 #[test]
+#[cfg(unix)]
 fn a_killed_vm_fails_pending_requests_and_ends_the_session_once() {
     let mut debug = Debug::stopped_at("objects.dart", "main");
     let arguments =

@@ -134,6 +134,7 @@ fn disconnect_kills_the_program_unless_told_not_to() {
 }
 
 #[test]
+#[cfg(unix)]
 fn terminate_lets_a_stopped_program_clean_up() {
     let mut debug = Debug::launch("echo.dart", json!({}));
     debug.break_at(&["shout"]);

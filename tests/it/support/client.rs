@@ -188,7 +188,10 @@ impl Client {
             .seen
             .iter()
             .filter(|m| m["event"] == "output" && m["body"]["category"] == category);
-        events.map(|message| message["body"]["output"].as_str().unwrap()).collect()
+        let all: String =
+            events.map(|message| message["body"]["output"].as_str().unwrap()).collect();
+        // Dart ends a printed line as its system does.
+        if cfg!(windows) { all.replace("\r\n", "\n") } else { all }
     }
 
     #[track_caller]

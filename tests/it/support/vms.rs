@@ -52,7 +52,9 @@ pub fn repository() -> &'static Path {
 
 /// An absolute path stays as it is.
 pub fn fixture(name: impl AsRef<Path>) -> PathBuf {
-    repository().join("tests/fixtures").join(name)
+    let path = repository().join("tests/fixtures").join(name);
+    // The adapter answers with backslashes there.
+    if cfg!(windows) { path.components().collect() } else { path }
 }
 
 /// The line that ends in `// @marker`.
@@ -197,6 +199,7 @@ impl Running {
             .args(flags)
             .arg(fixture(program));
         let mut process = command
+            .env("TMP", folder.path())
             .env("TMPDIR", folder.path())
             .env("HOME", folder.path())
             .env("DASH__SUPPRESS_ANALYTICS", "true")
