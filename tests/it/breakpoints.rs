@@ -95,7 +95,7 @@ fn a_logpoints_text_stays_text_and_keeps_its_place_in_the_output() {
     let message = r#"it's {i} of $5, "${sum}" \{x} {{'k': '}'}['k']} {args} {nope}"#;
     debug.break_with(&[("loop", json!({ "logMessage": message, "hitCondition": "== 2" }))]);
     debug.run_to_end();
-    let all: String = debug.events("output").column("output").concat();
+    let all = debug.events("output").column("output").concat().replace("\r\n", "\n");
     assert_eq!(all, "before\nit's 2 of $5, \"1\" {x} } [] <Undefined name 'nope'.>\nsum is 385\n");
 }
 
