@@ -76,9 +76,11 @@ pub fn main() -> ExitCode {
         Some(Command::Cache { action }) => {
             report_cache(action).map_err(|cause| format!("cannot use the cache: {cause}"))
         }
-        Some(Command::Drain) => std::io::copy(&mut std::io::stdin(), &mut std::io::sink())
-            .map(|_| ExitCode::SUCCESS)
-            .map_err(|cause| cause.to_string()),
+        Some(Command::Drain) => {
+            crate::os::await_turn_to_drain();
+            let drained = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+            drained.map(|_| ExitCode::SUCCESS).map_err(|cause| cause.to_string())
+        }
         Some(Command::TestLines) => print_test_lines().map_err(|cause| cause.to_string()),
         None => serve(&cli, cli.flags),
     };

@@ -53,10 +53,10 @@ pub fn add_arguments(
 }
 
 /// Starts the adapter's own binary, to outlive this process.
-pub fn run_self_detached(arguments: &[&OsStr], stdin: Stdio) -> io::Result<()> {
+pub fn run_self_detached(arguments: &[&OsStr]) -> io::Result<()> {
     let mut command = Command::new(std::env::current_exe()?);
     command.args(arguments).process_group(0);
-    command.stdin(stdin).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
+    command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
 }
 
 /// Death by a signal reads as it does in a shell.
@@ -108,6 +108,8 @@ pub fn discard_forever(pipe: impl TryInto<Stdio>) {
             cat.stdin(pipe).stdout(Stdio::null()).stderr(Stdio::null()).process_group(0).spawn();
     }
 }
+
+pub fn await_turn_to_drain() {}
 
 /// Kills the program and removes its scratch folder if the adapter dies without a word, as under
 /// SIGKILL. Unlike Linux's parent-death signal, this also works on macOS and can be called off.

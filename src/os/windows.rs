@@ -90,10 +90,10 @@ pub fn add_arguments(
 }
 
 /// Starts the adapter's own binary, to outlive this process.
-pub fn run_self_detached(arguments: &[&OsStr], stdin: Stdio) -> io::Result<()> {
+pub fn run_self_detached(arguments: &[&OsStr]) -> io::Result<()> {
     let mut command = Command::new(std::env::current_exe()?);
     command.args(arguments).creation_flags(CREATE_NO_WINDOW);
-    command.stdin(stdin).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
+    command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
 }
 
 pub fn unread_bytes(_pipe: &impl Pipe) -> Option<usize> {
@@ -103,9 +103,23 @@ pub fn unread_bytes(_pipe: &impl Pipe) -> Option<usize> {
 /// Keeps a pipe drained after the adapter has gone, so that the program's writes do not fail.
 /// Windows has no `cat`, so a second adapter does it.
 pub fn discard_forever(pipe: impl TryInto<Stdio>) {
-    if let Ok(Err(cause)) = pipe.try_into().map(|pipe| run_self_detached(&["drain".as_ref()], pipe))
-    {
+    let spawn = |pipe: Stdio| {
+        let (gate, held) = io::pipe()?;
+        // It closes when this process ends, which is what `await_turn_to_drain` waits for.
+        std::mem::forget(held);
+        let mut drain = Command::new(std::env::current_exe()?);
+        drain.arg("drain").creation_flags(CREATE_NO_WINDOW);
+        drain.stdin(pipe).stdout(Stdio::null()).stderr(gate).spawn()
+    };
+    if let Ok(Err(cause)) = pipe.try_into().map(spawn) {
         tracing::warn!("the released program's output is not drained: {cause}");
+    }
+}
+
+/// The adapter still has a read pending on the pipe, and a second reader would make that abort it.
+pub fn await_turn_to_drain() {
+    if let Ok(gate) = io::stderr().as_handle().try_clone_to_owned() {
+        drop(io::copy(&mut std::fs::File::from(gate), &mut io::sink()));
     }
 }
 

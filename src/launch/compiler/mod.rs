@@ -14,7 +14,7 @@ mod warm;
 
 use std::cell::Cell;
 use std::path::PathBuf;
-use std::process::Stdio;
+
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -149,7 +149,7 @@ impl Compiler {
                 "--dart".as_ref(),
                 dart.as_os_str(),
             ];
-            if let Err(cause) = os::run_self_detached(&arguments, Stdio::null()) {
+            if let Err(cause) = os::run_self_detached(&arguments) {
                 tracing::warn!("the compiler's self-check cannot start: {cause}");
             }
         }
