@@ -80,7 +80,6 @@ impl Controller {
             has_started: false,
             known_pause: None,
             held: Vec::new(),
-
             needs_kill: false,
             is_main,
             threads,

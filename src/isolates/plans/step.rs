@@ -336,10 +336,7 @@ impl Stepper {
             (&pause.stop.program, matches!(self.goal, Goal::NextLine(_) | Goal::NextStatement(_)));
         let is_own = is_forward && self.phase == Phase::Stepping && !program.isolate.vm.is_web();
         let Some(frame) = pause.top().filter(|_| is_own) else { return false };
-        let is_hidden = frame
-            .location
-            .as_ref()
-            .is_some_and(|at| self.is_hidden(program, &at.script.uri, settings));
+        let is_hidden = self.is_in_hidden_code(program, frame, settings);
         match program.library_of(frame).await {
             Ok(library) if is_hidden => debuggable::close(program, settings, &library).await,
             _ => false,
@@ -352,10 +349,7 @@ impl Stepper {
         if let Phase::Climbing { from } = self.phase {
             let depth = stop.depth().await;
             // Stepping out cannot end this deep, so the program has called `debugger()`.
-            let is_hidden = frame
-                .location
-                .as_ref()
-                .is_some_and(|at| self.is_hidden(&stop.program, &at.script.uri, settings));
+            let is_hidden = self.is_in_hidden_code(&stop.program, frame, settings);
             if from.is_some_and(|from| depth >= from) && !is_hidden {
                 return Move::Arrived;
             }
@@ -468,6 +462,10 @@ impl Stepper {
 
     fn starts_in(&self, frame: &Frame) -> bool {
         self.start.as_ref().is_some_and(|start| frame.function_key() == start.function)
+    }
+
+    fn is_in_hidden_code(&self, program: &Program, frame: &Frame, settings: Settings) -> bool {
+        frame.location.as_ref().is_some_and(|at| self.is_hidden(program, &at.script.uri, settings))
     }
 
     /// A library that is debuggable only for a breakpoint's sake is still not stepped into, but a
