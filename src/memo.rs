@@ -1,19 +1,20 @@
 //! Answers that are fetched once, however many ask at the same time.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::rc::Rc;
 
+use lru::LruCache;
 use tokio::sync::OnceCell;
 
-/// Starts afresh when it is full.
-pub struct Memo<T, const CAPACITY: usize>(RefCell<HashMap<String, Slot<T>>>);
+/// When it is full, the answer that was asked for least recently goes.
+pub struct Memo<T, const CAPACITY: usize>(RefCell<LruCache<String, Slot<T>>>);
 
 type Slot<T> = Rc<OnceCell<Rc<T>>>;
 
 impl<T, const CAPACITY: usize> Default for Memo<T, CAPACITY> {
     fn default() -> Self {
-        Memo(RefCell::default())
+        // A bounded one would allocate all of its room at once.
+        Memo(RefCell::new(LruCache::unbounded()))
     }
 }
 
@@ -32,19 +33,18 @@ impl<T, const CAPACITY: usize> Memo<T, CAPACITY> {
     }
 
     /// What is still being fetched goes only to those who have asked already.
-    pub fn clear(&self) -> Vec<Rc<T>> {
-        self.0.take().values().filter_map(|slot| slot.get().cloned()).collect()
+    pub fn clear(&self) -> Vec<(String, Rc<T>)> {
+        let slots = self.0.replace(LruCache::unbounded());
+        slots.into_iter().filter_map(|(key, slot)| Some((key, slot.get()?.clone()))).collect()
     }
 
     fn slot(&self, key: &str) -> Slot<T> {
         let mut slots = self.0.borrow_mut();
-        if let Some(slot) = slots.get(key) {
-            return slot.clone();
+        let slot = slots.get_or_insert_ref(key, Slot::default).clone();
+        if slots.len() > CAPACITY {
+            slots.pop_lru();
         }
-        if slots.len() >= CAPACITY {
-            slots.clear();
-        }
-        slots.entry(key.to_owned()).or_default().clone()
+        slot
     }
 }
 
@@ -54,6 +54,18 @@ mod tests {
     use tokio::sync::oneshot;
 
     use super::*;
+
+    #[test]
+    fn a_full_memo_keeps_what_is_in_use() {
+        let memo = Memo::<u8, 2>::default();
+        let ask = |key, value| {
+            *memo.get(key, async || Ok::<_, ()>(value)).now_or_never().unwrap().unwrap()
+        };
+        assert_eq!(
+            [ask("a", 1), ask("b", 2), ask("a", 3), ask("c", 4), ask("a", 5), ask("b", 6)],
+            [1, 2, 1, 4, 1, 6]
+        );
+    }
 
     #[test]
     fn a_fetch_is_shared_but_not_with_those_who_ask_after_a_clear() {

@@ -9,7 +9,7 @@ use futures_util::future::join_all;
 use super::binding::{Binder, Binding};
 use super::wanted::Status;
 use super::watched::NOT_ON_THE_WEB;
-use super::write_sites::write_sites;
+use super::write_sites::WriteSites;
 use super::{Breakpoints, Place, UserBreakpoint, find_functions};
 use crate::error::{Error, Result, bail};
 use crate::sources::{Position, Program, ScriptText, Site, debuggable};
@@ -53,7 +53,20 @@ struct Entry {
     before_reload: Vec<Binding>,
     /// It was set since the last reload, and so the old code has never had it.
     is_newer_than_code: bool,
+    /// Of a watch.
+    writes: WriteSites,
 }
+
+/// What placing a breakpoint has come to.
+#[derive(Default)]
+struct Placement {
+    bindings: Vec<Binding>,
+    writes: WriteSites,
+}
+
+/// So many of a watch's writes are placed at once, and so many in each later turn.
+const FIRST_WRITES: usize = 64;
+const LATER_WRITES: usize = 4;
 
 /// One of the user's breakpoints, as met in one script.
 #[derive(Clone)]
@@ -135,13 +148,15 @@ impl IsolateBreakpoints {
         let mut uncompiled = BTreeSet::new();
         for (wanted, outcome) in wanted.into_iter().zip(outcomes) {
             let status = match &outcome {
-                Ok((_, Some(status))) => status.clone(),
-                Ok((bindings, None)) => self.status(bindings).await,
+                Ok(placed) => match wanted.watched() {
+                    Some(watched) => placed.writes.status(watched),
+                    None => self.status(&placed.bindings).await,
+                },
                 Err(Error::Vm(error)) if error.is_gone() => return,
                 Err(error) => Status::Failed(error.to_string()),
             };
             self.breakpoints.report(&wanted, self.thread, status);
-            let bindings = outcome.unwrap_or_default().0;
+            let Placement { bindings, writes } = outcome.unwrap_or_default();
             let unresolved = breakpoints_of(&bindings).filter(|b| !b.resolved);
             uncompiled.extend(
                 unresolved.map(|b| b.location.script.id.clone()).filter(|id| !id.is_empty()),
@@ -171,8 +186,10 @@ impl IsolateBreakpoints {
             if self.program.isolate.vm.is_web() {
                 before_reload.clear();
             }
-            self.entries
-                .insert(wanted.id, Entry { wanted, bindings, before_reload, is_newer_than_code });
+            self.entries.insert(
+                wanted.id,
+                Entry { wanted, bindings, before_reload, is_newer_than_code, writes },
+            );
         }
         self.remove_unused().await;
         // Up to Dart 3.4, a breakpoint resolves only once its function is compiled.
@@ -182,6 +199,27 @@ impl IsolateBreakpoints {
                 .map(|id| self.program.isolate.source_report(rpc::Report::PossibleBreakpoints, id)),
         )
         .await;
+    }
+
+    /// The watches that some writes can still pass unseen, each as a write at no known place.
+    pub fn unfinished_watches(&self) -> Vec<Hit> {
+        let unfinished = self.entries.values().filter(|entry| !entry.writes.is_done());
+        unfinished.map(|entry| entry.met(&Binding::default())).collect()
+    }
+
+    pub async fn place_more_writes(&mut self) -> Result<()> {
+        let Some(Entry { wanted, writes, bindings, .. }) =
+            self.entries.values_mut().find(|it| !it.writes.is_done())
+        else {
+            return Ok(());
+        };
+        let Some(watched) = wanted.watched() else { return Ok(()) };
+        bindings.extend(writes.place(LATER_WRITES, &self.program, watched, &self.in_vm).await?);
+        if writes.is_done() {
+            self.breakpoints.report(wanted, self.thread, writes.status(watched));
+        }
+        self.remove_unused().await;
+        Ok(())
     }
 
     /// Sends at once; the future only waits for the answers.
@@ -364,8 +402,7 @@ impl IsolateBreakpoints {
         Status::Set { uri: location.script.uri.clone(), position }
     }
 
-    /// Gives a status only where the bindings do not tell it.
-    async fn place(&self, wanted: &UserBreakpoint) -> Result<(Vec<Binding>, Option<Status>)> {
+    async fn place(&self, wanted: &UserBreakpoint) -> Result<Placement> {
         let (program, catalog) = (&*self.program, self.program.catalog().await?);
         let outcomes = match wanted.place() {
             Place::Line { source, line, column } => {
@@ -377,11 +414,9 @@ impl IsolateBreakpoints {
             }
             Place::Data(_) if program.isolate.vm.is_web() => bail!("{NOT_ON_THE_WEB}"),
             Place::Data(watched) => {
-                let sites = write_sites(program, watched, &self.in_vm).await?;
-                let places = sites.bindings.len();
-                let status =
-                    Status::Watching { places, blind_spots: watched.blind_spots(&sites.unread) };
-                return Ok((sites.bindings, Some(status)));
+                let mut writes = WriteSites::find(program, watched).await?;
+                let bindings = writes.place(FIRST_WRITES, program, watched, &self.in_vm).await?;
+                return Ok(Placement { bindings, writes });
             }
             Place::Function(_) if program.isolate.vm.is_web() => bail!(
                 "The web's debug service cannot break at a function. Set a breakpoint on its first line."
@@ -402,7 +437,7 @@ impl IsolateBreakpoints {
             true => outcomes.into_iter().flatten().collect(),
             false => outcomes.into_iter().collect::<Result<_>>()?,
         };
-        Ok((bindings, None))
+        Ok(Placement { bindings, ..Placement::default() })
     }
 }
 

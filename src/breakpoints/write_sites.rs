@@ -1,69 +1,115 @@
 //! The hidden breakpoints of a data breakpoint: one before each write that may concern it.
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::rc::Rc;
 
 use futures_util::future::try_join_all;
 
 use super::binding::{Binder, Binding};
+use super::wanted::Status;
 use super::watched::Watched;
 use crate::error::{Result, bail};
 use crate::sources::{Position, Program, ScriptText, debuggable};
 use crate::syntax::{Receiver, Source, Write};
+use crate::vm::ScriptRef;
 
+/// The writes that have no breakpoint yet. The VM takes milliseconds for each, and there can be
+/// thousands, so they are placed in turns, between the user's commands.
+#[derive(Default)]
 pub struct WriteSites {
-    pub bindings: Vec<Binding>,
+    /// The next is last.
+    left: Vec<WriteSite>,
+    places: usize,
     /// The scripts that may have more.
-    pub unread: Vec<String>,
+    unread: BTreeSet<String>,
 }
 
-pub async fn write_sites(
-    program: &Program,
-    watched: &Watched,
-    tried: &RefCell<Vec<String>>,
-) -> Result<WriteSites> {
-    const MOST_NAMED: usize = 5;
-    match &watched.object {
-        Some(object) if object.isolate != program.isolate.id => {
-            bail!("Its object was in an isolate or a run that has ended. Set it again at a stop.")
+struct WriteSite {
+    script: ScriptRef,
+    text: Rc<ScriptText>,
+    write: Write,
+}
+
+impl WriteSites {
+    pub async fn find(program: &Program, watched: &Watched) -> Result<WriteSites> {
+        match &watched.object {
+            Some(object) if object.isolate != program.isolate.id => {
+                bail!(
+                    "Its object was in an isolate or a run that has ended. Set it again at a stop."
+                )
+            }
+            Some(_) => {}
+            None => drop(watched.static_field(program).await?),
         }
-        Some(_) => {}
-        None => drop(watched.static_field(program).await?),
+        let wanted = watched.clone();
+        let scripts = program.scripts_where(move |text| wanted.may_be_written_in(text)).await?;
+        let texts = try_join_all(scripts.iter().map(|script| program.script(&script.id))).await?;
+        let mut sites = WriteSites::default();
+        for (script, text) in scripts.into_iter().zip(texts) {
+            match writes_in(&text, watched).await {
+                Some(writes) => sites.left.extend(writes.into_iter().map(|write| WriteSite {
+                    script: script.clone(),
+                    text: text.clone(),
+                    write,
+                })),
+                None => drop(sites.unread.insert(program.locator.display(&script.uri))),
+            }
+        }
+        sites.left.reverse();
+        sites.places = sites.left.len();
+        Ok(sites)
     }
-    let wanted = watched.clone();
-    let scripts = program.scripts_where(move |text| wanted.may_be_written_in(text)).await?;
-    let each = scripts.iter().map(|script| in_script(Binder { program, tried, script }, watched));
-    let mut sites = WriteSites { bindings: Vec::new(), unread: Vec::new() };
-    for (script, (bindings, is_whole)) in scripts.iter().zip(try_join_all(each).await?) {
-        sites.bindings.extend(bindings);
-        sites.unread.extend((!is_whole).then(|| program.locator.display(&script.uri)));
+
+    pub fn is_done(&self) -> bool {
+        self.left.is_empty()
     }
-    if sites.unread.len() > MOST_NAMED {
-        let others = sites.unread.split_off(MOST_NAMED).len();
-        sites.unread.push(format!("{others} more"));
+
+    pub async fn place(
+        &mut self,
+        most: usize,
+        program: &Program,
+        watched: &Watched,
+        tried: &RefCell<Vec<String>>,
+    ) -> Result<Vec<Binding>> {
+        let turn = self.left.split_off(self.left.len().saturating_sub(most));
+        let bound =
+            try_join_all(turn.iter().rev().map(async |WriteSite { script, text, write }| {
+                let Some(source) = text.syntax().await else { return Ok(None) };
+                let _library = debuggable::open(program, &text.library);
+                let bound =
+                    bind(&Binder { program, tried, script }, watched, write, source, text).await;
+                bound.map(|it| {
+                    it.map(|binding| Binding { text: Some(text.clone()), _library, ..binding })
+                })
+            }))
+            .await?;
+        for (site, _) in turn.iter().rev().zip(&bound).filter(|(_, binding)| binding.is_none()) {
+            self.places -= 1;
+            self.unread.insert(program.locator.display(&site.script.uri));
+        }
+        Ok(bound.into_iter().flatten().collect())
     }
-    Ok(sites)
+
+    pub fn status(&self, watched: &Watched) -> Status {
+        const MOST_NAMED: usize = 5;
+        let mut unread: Vec<_> = self.unread.iter().take(MOST_NAMED).cloned().collect();
+        if self.unread.len() > MOST_NAMED {
+            unread.push(format!("{} more", self.unread.len() - MOST_NAMED));
+        }
+        Status::Watching { places: self.places, blind_spots: watched.blind_spots(&unread) }
+    }
 }
 
-/// Also says whether those are all.
-async fn in_script(binder: Binder<'_>, watched: &Watched) -> Result<(Vec<Binding>, bool)> {
-    let text = binder.program.script(&binder.script.id).await?;
+/// `None` if the text cannot be read.
+async fn writes_in(text: &ScriptText, watched: &Watched) -> Option<Vec<Write>> {
     if text.source.as_ref().is_some_and(|it| !watched.may_be_written_in(&it.to_string())) {
-        return Ok((Vec::new(), true));
+        return Some(Vec::new());
     }
-    let source = text.syntax().await.filter(|_| text.has_offsets);
-    let Some((source, mut writes)) = source.and_then(|it| Some((it, it.writes(&watched.name)?)))
-    else {
-        return Ok((Vec::new(), false));
-    };
+    let source = text.syntax().await.filter(|_| text.has_offsets)?;
+    let mut writes = source.writes(&watched.name)?;
     writes.retain(|write| watched.may_be_written_by(write, source));
-    let _library = debuggable::open(binder.program, &text.library).filter(|_| !writes.is_empty());
-    let bound =
-        try_join_all(writes.iter().map(|write| bind(&binder, watched, write, source, &text)))
-            .await?;
-    let is_whole = bound.iter().all(Option::is_some);
-    let complete =
-        |binding| Binding { text: Some(text.clone()), _library: _library.clone(), ..binding };
-    Ok((bound.into_iter().flatten().map(complete).collect(), is_whole))
+    Some(writes)
 }
 
 async fn bind(

@@ -129,6 +129,7 @@ impl Controller {
                     drop(self.thread.program.isolate.command(rpc::Pause {}));
                     continue;
                 }
+                () = std::future::ready(()), if !self.context.ledger.breakpoints.unfinished_watches().is_empty() => Command::PlaceWrites,
             };
             if let Err(bug) = panics::caught(self.obey(command)).await {
                 self.services().editor.say(bug);
@@ -142,6 +143,7 @@ impl Controller {
             Command::CatchUp => self.catch_up().await,
             Command::Reconcile(_done) if self.thread.is_ready.get() => self.reconcile().await,
             Command::Reconcile(_) => Ok(()),
+            Command::PlaceWrites => self.context.ledger.breakpoints.place_more_writes().await,
             Command::Continue(responder) => {
                 let is_alone = self.threads.count() == 1;
                 let outcome = self.proceed(None).await;

@@ -32,7 +32,9 @@ impl Controller {
                 steps.push((owner, step));
             }
         }
-        self.plans.watches.begin_anew(&pause.stop, self.plans.approaches.writes()).await;
+        let writes =
+            [self.context.ledger.breakpoints.unfinished_watches(), self.plans.approaches.writes()];
+        self.plans.watches.begin_anew(&pause.stop, writes.concat()).await;
         let step = self.commit_to(&pause, arbiter::finest(steps)).await;
         if self.thread.program.isolate.is_stuck() {
             self.services().editor.say(
@@ -46,6 +48,13 @@ impl Controller {
 
     /// Tells the plans and the ledger how the isolate is about to be resumed.
     pub async fn commit_to(&mut self, pause: &Pause, resume: Resume) -> Option<Step> {
+        // A step ends soon, and can compare the value then. A free run could pass a write unseen.
+        let breakpoints = &mut self.context.ledger.breakpoints;
+        while resume.step.is_none() && !breakpoints.unfinished_watches().is_empty() {
+            if let Err(error) = breakpoints.place_more_writes().await {
+                tracing::debug!("cannot place a watch's writes: {error}");
+            }
+        }
         for plan in self.plans.all() {
             plan.resuming(pause, &resume, &mut self.context).await;
         }

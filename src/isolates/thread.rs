@@ -17,6 +17,8 @@ pub enum Command {
     /// Ask for the isolate's state, since events may have been missed.
     CatchUp,
     Reconcile(Option<oneshot::Sender<()>>),
+    /// Gives a few more of a watch's writes their breakpoints.
+    PlaceWrites,
     /// Without a responder, the editor did not ask and is told by an event.
     Continue(Option<Responder<ContinueResponse>>),
     Step {

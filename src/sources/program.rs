@@ -41,10 +41,16 @@ pub struct CodeCache {
     /// By the query of a function breakpoint.
     pub functions: Memo<Vec<(LibraryRef, FunctionRef)>, 256>,
     /// The texts from before reloads, oldest first, for the frames that still run them.
-    retired: RefCell<Vec<Rc<ScriptText>>>,
+    retired: RefCell<Vec<Retired>>,
     /// The debuggable flags that the adapter has set, by library id. They survive a reload.
     pub flipped_libraries: RefCell<HashMap<String, bool>>,
     pub opened_libraries: RefCell<HashMap<String, Weak<Opened>>>,
+}
+
+struct Retired {
+    /// Each reload gives a script a new id, whether or not it has changed.
+    ids: Vec<String>,
+    text: Rc<ScriptText>,
 }
 
 /// A breakpoint's hold on its library, which no step closes meanwhile.
@@ -73,9 +79,12 @@ impl Program {
         self.cache.generation.set(self.generation() + 1);
         self.cache.catalog.clear();
         let mut retired = self.cache.retired.borrow_mut();
-        for text in self.cache.scripts.clear() {
-            retired.retain(|older| older.uri != text.uri || older.source != text.source);
-            retired.push(text);
+        for (id, text) in self.cache.scripts.clear() {
+            let same = retired.extract_if(.., |older| {
+                older.text.uri == text.uri && older.text.has_text_of(&text)
+            });
+            let ids = same.flat_map(|older| older.ids).chain([id]).collect();
+            retired.push(Retired { ids, text });
         }
         let excess = retired.len().saturating_sub(MOST_RETIRED);
         retired.drain(..excess);
@@ -101,7 +110,14 @@ impl Program {
 
     /// The newest first.
     pub(super) fn retired_texts(&self, uri: &str) -> Vec<Rc<ScriptText>> {
-        self.cache.retired.borrow().iter().rev().filter(|text| text.uri == uri).cloned().collect()
+        let retired = self.cache.retired.borrow();
+        retired.iter().rev().map(|it| &it.text).filter(|text| text.uri == uri).cloned().collect()
+    }
+
+    /// For a frame that was reported before a reload. The VM has forgotten its script's id.
+    pub(super) fn retired_text(&self, id: &str) -> Option<Rc<ScriptText>> {
+        let retired = self.cache.retired.borrow();
+        Some(retired.iter().find(|it| it.ids.iter().any(|own| own == id))?.text.clone())
     }
 
     /// Where the VM can stop within some code of a script.

@@ -39,7 +39,11 @@ impl Program {
     pub async fn site(&self, frame: &Frame) -> Option<Site> {
         let location = location_of(frame)?;
         let offset = location.token_pos as usize;
-        let current = self.script(&location.script.id).await.ok();
+        let current = self
+            .script(&location.script.id)
+            .await
+            .ok()
+            .or_else(|| self.retired_text(&location.script.id));
         // A reload leaves such a function its old token positions, and may give it the new script.
         let replaced =
             frame.function.as_ref().filter(|function| function.id.starts_with("objects/"));

@@ -407,3 +407,17 @@ fn a_line_that_the_vm_refuses_is_not_said_to_have_no_code() {
         false => assert_has(text(&set["message"]), "although there is code"),
     }
 }
+
+#[test]
+fn a_step_goes_ahead_of_a_watch_with_many_writes_and_still_tells_of_a_change() {
+    let writers: String =
+        (0..1500).map(|at| format!("void w{at}() {{\n  total = {at};\n}}\n")).collect();
+    let mut debug = launch(&format!(
+        "var total = -1;\n{writers}void main() {{\n  print(total);\n  w1499(); // @start\n  w1400(); // @next\n}}\n"
+    ))
+    .until("start");
+    assert_has(debug.eval(":watch total"), "1500 places");
+    assert_has(text(&debug.step("next")["text"]), "from -1 to 1499 during this step");
+    debug.assert_at("next");
+    assert_has(text(&debug.resume()["text"]), "from 1499 to 1400 at ");
+}

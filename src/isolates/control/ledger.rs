@@ -4,7 +4,7 @@ use super::arbiter::Resume;
 use super::pause::Pause;
 use super::same_call::WaitingCall;
 use crate::breakpoints::{IsolateBreakpoints, Owner};
-use crate::vm::Step;
+use crate::vm::{Frame, Step};
 
 pub struct Ledger {
     /// The user's and the hidden ones together, since the VM gives one id to all at one place.
@@ -14,6 +14,8 @@ pub struct Ledger {
     /// The VM pauses when one of these goes on. It keeps them through other pauses, and nothing
     /// calls one off. The oldest is first.
     pub waiting: Vec<(WaitingCall, Vec<Owner>)>,
+    /// Whose call has gone on with an exception. The VM has yet to pause at its next stop.
+    pub waking: Option<Vec<Owner>>,
     /// A plan has sent the `pause` that is under way.
     pub is_interrupting: bool,
     /// Another client has sent the last resume, and so it may be a step.
@@ -34,6 +36,7 @@ impl Ledger {
             breakpoints,
             step: None,
             waiting: Vec::new(),
+            waking: None,
             is_interrupting: false,
             was_resumed_by_other: false,
             has_stepped: false,
@@ -68,6 +71,22 @@ impl Ledger {
         self.step = Some(StepInFlight { owners, deepest });
     }
 
+    /// The waiting call that a pause with no other cause is owed to. One that ends, or fails, as
+    /// soon as it goes on pauses in the call that awaits it.
+    pub async fn likeliest_to_wake(&self, top: Option<&Frame>) -> usize {
+        let Some(top) = top else { return 0 };
+        let mut first = None;
+        for (at, (call, _)) in
+            self.waiting.iter().enumerate().filter(|(_, (call, _))| call.is_in(top))
+        {
+            if call.has_its_variables(top).await {
+                return at;
+            }
+            first.get_or_insert(at);
+        }
+        first.unwrap_or_default()
+    }
+
     pub fn is_waiting(&self, owner: Owner) -> bool {
         self.waiting.iter().any(|(_, owners)| owners.contains(&owner))
     }
@@ -77,7 +96,9 @@ impl Ledger {
         self.breakpoints.remove_hidden(owner);
         self.waiting.retain(|(call, owners)| call.is_promised || !owners.contains(&owner));
         let of_step = self.step.iter_mut().map(|step| &mut step.owners);
-        for owners in self.waiting.iter_mut().map(|(_, owners)| owners).chain(of_step) {
+        for owners in
+            self.waiting.iter_mut().map(|(_, owners)| owners).chain(of_step).chain(&mut self.waking)
+        {
             owners.retain(|other| *other != owner);
         }
     }

@@ -6,7 +6,7 @@ use super::ledger::{Ledger, StepInFlight};
 use crate::breakpoints::{Hit, Owner};
 use crate::sources::Program;
 use crate::stack::Stop;
-use crate::vm::{Event, EventKind, Frame};
+use crate::vm::{Event, EventKind, Frame, FrameKind};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Cause {
@@ -88,9 +88,11 @@ impl Pause {
             (ledger.step.take(), std::mem::take(&mut ledger.was_resumed_by_other));
         let (program, top) = (self.stop.program.clone(), self.event.top_frame.clone());
         let is_exception = self.event.kind == EventKind::PauseException;
-        let mut woken = None;
+        let (mut woken, waking) =
+            (None, ledger.waking.take_if(|_| self.event.kind == EventKind::PauseBreakpoint));
         if let Some(top) =
             top.as_ref().filter(|_| is_exception || self.event.kind == EventKind::PauseBreakpoint)
+            && waking.is_none()
         {
             for (at, (call, _)) in ledger.waiting.iter().enumerate() {
                 if if is_exception {
@@ -119,27 +121,36 @@ impl Pause {
             EventKind::PauseInterrupted if std::mem::take(&mut ledger.is_interrupting) => {
                 Cause::OwnInterrupt
             }
+            // DWDS reports a browser's pause at a rejected promise as a `pause`. No Dart frame is live then.
+            EventKind::PauseInterrupted
+                if !wants_pause
+                    && program.isolate.vm.is_web()
+                    && top.as_ref().is_some_and(|it| it.kind == FrameKind::Awaiting) =>
+            {
+                Cause::Exception
+            }
             kind if kind != EventKind::PauseBreakpoint => Cause::Interrupt,
             _ if !is_ours && self.hits.is_empty() => Cause::ForeignBreakpoint,
             _ if !self.event.pause_breakpoints.is_empty() => Cause::Breakpoints,
             _ if self.is_debugger_call_under(step.as_ref()).await => Cause::DebuggerCall,
             _ if step.is_some() => Cause::StepEnd,
-            _ if woken.is_some() => Cause::AwaitResumed,
+            _ if woken.is_some() || waking.is_some() => Cause::AwaitResumed,
             _ if self.may_follow_debugger().await && !is_foreign => Cause::DebuggerCall,
             _ if is_foreign => Cause::ForeignStep,
-            // A call that ends, or fails, as soon as it goes on pauses in the one that awaits it.
             _ if !ledger.waiting.is_empty() => {
-                let in_function = ledger
-                    .waiting
-                    .iter()
-                    .position(|(call, _)| top.as_ref().is_some_and(|top| call.is_in(top)));
-                woken = in_function.or(Some(0));
+                woken = Some(ledger.likeliest_to_wake(top.as_deref()).await);
                 Cause::AwaitResumed
             }
             _ if ledger.has_stepped => Cause::Leftover,
             _ => Cause::DebuggerCall,
         };
-        self.woken = woken.map(|at| ledger.waiting.remove(at).1).unwrap_or_default();
+        let woken = woken.map(|at| ledger.waiting.remove(at));
+        if let Some((_, owners)) =
+            woken.as_ref().filter(|(call, _)| is_exception && call.is_promised)
+        {
+            ledger.waking = Some(owners.clone());
+        }
+        self.woken = woken.map(|(_, owners)| owners).or(waking).unwrap_or_default();
         self.stepped =
             step.filter(|_| cause == Cause::StepEnd).map(|it| it.owners).unwrap_or_default();
         cause

@@ -10,7 +10,7 @@ use crate::vm::Frame;
 
 pub struct WaitingCall {
     function: String,
-    offset: Option<usize>,
+    site: Option<Site>,
     variables: Vec<(String, String)>,
     /// The VM is sure to pause when it goes on.
     pub is_promised: bool,
@@ -18,10 +18,9 @@ pub struct WaitingCall {
 
 impl WaitingCall {
     pub async fn of(program: &Program, frame: &Frame) -> WaitingCall {
-        let offset = program.site(frame).await.map(|site| site.offset);
         WaitingCall {
             function: frame.function_key(),
-            offset,
+            site: program.site(frame).await,
             variables: variables(frame),
             is_promised: true,
         }
@@ -36,29 +35,36 @@ impl WaitingCall {
         if !self.is_in(frame) {
             return false;
         }
-        let Some((site, from)) = program.site(frame).await.zip(self.offset) else { return true };
-        let Some(source) = site.syntax().await else { return true };
+        let Some((site, left_at)) = program.site(frame).await.zip(self.site.as_ref()) else {
+            return true;
+        };
+        // After a reload, a call goes on in the text that it began in.
+        if !site.text.has_text_of(&left_at.text) {
+            return false;
+        }
+        let (Some(source), from) = (site.syntax().await, left_at.offset) else { return true };
         let script = frame.location.as_ref().map(|at| at.script.id.as_str()).unwrap_or_default();
         let stops = match source.code_around(from) {
             Some(code) => program.stops(script, code).await.unwrap_or_default(),
             None => Default::default(),
         };
-        source.may_follow_wait(from, site.offset, &stops)
-            && self.has_its_variables(&site, frame).await
+        source.may_follow_wait(from, site.offset, &stops) && self.has_its_variables(frame).await
     }
 
     /// Whether an exception at this frame can be what the call was waiting for.
     pub async fn fails_as(&self, program: &Program, frame: &Frame) -> bool {
         match program.site(frame).await.filter(|_| self.is_in(frame)) {
             Some(site) => {
-                Some(site.offset) == self.offset && self.has_its_variables(&site, frame).await
+                self.site.as_ref().is_some_and(|it| it.offset == site.offset)
+                    && self.has_its_variables(frame).await
             }
             None => false,
         }
     }
 
-    async fn has_its_variables(&self, site: &Site, frame: &Frame) -> bool {
-        let Some((source, from)) = site.syntax().await.zip(self.offset) else { return true };
+    pub async fn has_its_variables(&self, frame: &Frame) -> bool {
+        let Some(site) = &self.site else { return true };
+        let (Some(source), from) = (site.syntax().await, site.offset) else { return true };
         let (changeable, now) = (source.names_set_during_wait(from), variables(frame));
         let differs = |(name, value): &(String, String)| {
             !changeable.contains(name)

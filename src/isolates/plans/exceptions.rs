@@ -9,6 +9,8 @@ use crate::isolates::control::pause::{Cause, Pause};
 use crate::stack::{Stop, locals};
 use crate::values::{Node, exception_text};
 
+const UNTOLD_BY_THE_BROWSER: &str = "An asynchronous error is unhandled. The browser tells which only when the app goes on: continue, and it is printed with its stack.";
+
 #[derive(Default)]
 pub struct Exceptions {
     /// The last exception was skipped, but is to be shown if it ends the isolate.
@@ -32,7 +34,11 @@ impl Exceptions {
     async fn stop_for(&mut self, stop: &Rc<Stop>, context: &mut Context) -> Option<Stopped> {
         let stopped =
             |text| Some(Stopped { reason: StopReason::Exception, text, ..Stopped::default() });
-        let Some(exception) = Node::exception(stop) else { return stopped(None) };
+        let Some(exception) = Node::exception(stop) else {
+            return stopped(
+                stop.program.isolate.vm.is_web().then(|| UNTOLD_BY_THE_BROWSER.to_owned()),
+            );
+        };
         let filters = context.services().breakpoints.exceptions.borrow().clone();
         let (program, value, is_suite) = (&stop.program, exception.value(), context.is_suite);
         if context.shown_exceptions.is_repeat(stop, &value).await {

@@ -41,7 +41,9 @@ impl Plan for Watches {
         Box::pin(async {
             let is_awaiting =
                 context.ledger.is_waiting(Owner::Approach) || pause.event.at_async_suspension;
-            let changes = self.compare(&pause.stop, pause.writes.clone(), is_awaiting).await;
+            let writes =
+                [context.ledger.breakpoints.unfinished_watches(), pause.writes.clone()].concat();
+            let changes = self.compare(&pause.stop, writes, is_awaiting).await;
             context.report(changes, &pause.stop).await.map_or(Vote::Pass, Vote::Show)
         })
     }
@@ -130,23 +132,27 @@ impl Context {
                 continue;
             }
             let line = saved_line(stop, &write);
-            let place = format!("{}:{line}", services.locator.display(&write.script));
+            let said_with = |file: &str| match line {
+                Some(line) => format!("{text} at {file}:{line}"),
+                None => format!("{text} during this step, before all of its writes were found"),
+            };
+            let said = said_with(&services.locator.display(&write.script));
             services.output.flush().await;
             verdict.complaints.iter().for_each(|complaint| services.editor.say(complaint));
             services.editor.has_room().await;
             services.editor.send(OutputEvent {
                 category: Some(OutputEventCategory::Console),
-                output: format!("{text} at {place}\n"),
-                source: Some(services.locator.source(&write.script)),
-                line: Some(services.editor.conventions().line_out(line)),
+                output: format!("{said}\n"),
+                source: line.map(|_| services.locator.source(&write.script)),
+                line: line.map(|line| services.editor.conventions().line_out(line)),
                 ..OutputEvent::default()
             });
             if !verdict.stopping.is_empty() {
                 let file = write.script.rsplit('/').next().unwrap_or_default();
                 let stopped = stopped.get_or_insert_with(|| Stopped {
                     reason: StopReason::DataBreakpoint,
-                    description: Some(format!("{text} at {file}:{line}")),
-                    text: Some(format!("{text} at {place}")),
+                    description: Some(said_with(file)),
+                    text: Some(said),
                     ..Stopped::default()
                 });
                 stopped.hit_breakpoint_ids.push(write.wanted.id);
@@ -168,11 +174,8 @@ pub async fn concerned(stop: &Rc<Stop>, anchored: Vec<Hit>) -> Vec<Hit> {
     kept
 }
 
-fn saved_line(stop: &Stop, write: &Hit) -> u32 {
-    match (&write.text, write.start) {
-        (Some(text), Some(start)) => stop.program.in_file(text, start).position.line,
-        _ => 1,
-    }
+fn saved_line(stop: &Stop, write: &Hit) -> Option<u32> {
+    Some(stop.program.in_file(write.text.as_ref()?, write.start?).position.line)
 }
 
 async fn shown(stop: &Rc<Stop>, value: &Value) -> String {

@@ -110,7 +110,7 @@ on_targets! {
         assert_quiet(&debug);
     }
 
-        fn steps_go_by_line_and_stay_in_the_users_code(project) {
+    fn steps_go_by_line_and_stay_in_the_users_code(project) {
         let mut debug = project.launch(json!({})).until("add");
         debug.break_at(&[]);
         for marker in ["throw", "print"] {
@@ -123,7 +123,7 @@ on_targets! {
         }
     }
 
-        fn an_error_in_a_tap_handler_is_one_stop_that_names_its_line(project) {
+    fn an_error_in_a_tap_handler_is_one_stop_that_names_its_line(project) {
         let mut debug = project.launch(json!({})).until("add");
         debug.break_at(&[]);
         debug.eval("mistake = 'throw'");
@@ -133,6 +133,14 @@ on_targets! {
         let line = debug.line("throw");
         assert!(debug.top()["line"] == line || [":", " "].iter().any(|it| text(&stopped["text"]).contains(&format!("shop.dart{it}{line}:"))), "{stopped}");
         debug.run_to("add");
+    }
+
+    fn an_async_error_stops_as_an_exception(project) {
+        let mut debug = project.launch(json!({})).until("add");
+        debug.eval("mistake = 'async'");
+        let stopped = debug.resume();
+        assert_eq!(stopped["reason"], "exception");
+        assert_has(text(&stopped["text"]), if project.is_web() { "asynchronous error" } else { "later" });
     }
 
     fn the_tree_is_listed_at_any_depth_both_stopped_and_running(project) {
