@@ -3,6 +3,7 @@
 use tree_sitter::Node;
 
 use super::functions::{body_of, is_function};
+use super::kinds::{Family, Field, Kind};
 use super::order::{LOOPS, head, is_statement};
 use super::tree::{Source, Span, Walk};
 
@@ -88,7 +89,7 @@ impl Source {
         };
         let function = path[outermost];
         let is_nested = path[outermost + 1..].iter().any(|&node| is_function(node));
-        let entry = match is_nested || function.is(&["function_expression"]) {
+        let entry = match is_nested || function.is(&[Kind::FunctionExpression]) {
             true => self.own_stops(stops, &function.span(), Some(function)).into_iter().min(),
             false => None,
         };
@@ -96,12 +97,12 @@ impl Source {
             stop,
             within: function.span().start..stop + 1,
         });
-        let repeats = |node: &&Node| node.is(LOOPS) || node.is(&["for_element"]);
+        let repeats = |node: &&Node| node.is(LOOPS) || node.is(&[Kind::ForElement]);
         let end = path[..outermost].iter().rfind(repeats).map_or(start, |node| node.span().end);
         let region = std::iter::once(function.span().start..end).collect();
         let is_lazy = body_of(function)
             .and_then(|body| body.child(0))
-            .is_some_and(|it| it.kind().starts_with("sync"));
+            .is_some_and(|it| it.is_of(Family::SyncMarker));
         let whole =
             Approach { anchors: vec![entry.clone()], region, target, first, is_broken: is_lazy };
         let mut way = Way {
@@ -144,10 +145,10 @@ impl<'a> Way<'a> {
     fn back_from(&mut self, path: &[Node<'a>], start: usize) -> bool {
         for pair in path.windows(2) {
             let (node, parent) = (pair[0], pair[1]);
-            if parent.span().start == start && !parent.is(&["block"]) {
+            if parent.span().start == start && !parent.is(&[Kind::Block]) {
                 continue;
             }
-            if parent.is(&["block", "switch_statement_case", "switch_statement_default"]) {
+            if parent.is(&[Kind::Block, Kind::SwitchStatementCase, Kind::SwitchStatementDefault]) {
                 let parts = parent.parts().into_iter().rev();
                 for earlier in parts.filter(|part| part.span().end <= node.span().start) {
                     self.region.push(earlier.span());
@@ -160,10 +161,10 @@ impl<'a> Way<'a> {
                 self.region.push(parent.span().start..parent.span().start + 1);
                 continue;
             }
-            let before = match parent.kind() {
-                "if_statement" => head(parent),
+            let before = match parent.sort() {
+                Kind::IfStatement => head(parent),
                 // Its other parts may run before this one, or again after it.
-                "for_element" | "call_expression" => parent.span(),
+                Kind::ForElement | Kind::CallExpression => parent.span(),
                 _ => parent.span().start..node.span().start,
             };
             self.region.push(before);
@@ -179,11 +180,11 @@ impl<'a> Way<'a> {
 
     /// Covers the way from the end of a loop's body back to its start.
     fn round_again(&mut self, repeated: Node<'a>, start: usize) {
-        let body = repeated.field("body").filter(|body| body.is(&["block"]));
+        let body = repeated.field(Field::Body).filter(|body| body.is(&[Kind::Block]));
         let last =
             body.and_then(|body| body.parts().pop()).filter(|last| last.span().start > start);
         let all = repeated.within(|node| !is_function(node));
-        let has_continue = all.iter().any(|node| node.is(&["continue_statement"]));
+        let has_continue = all.iter().any(|node| node.is(&[Kind::ContinueStatement]));
         if self.yields(repeated) {
             let header = repeated.span().start..head(repeated).end + 1;
             let mut stops = self.source.own_stops(self.stops, &header, Some(self.function));
@@ -203,7 +204,12 @@ impl<'a> Way<'a> {
     /// Anchors at the statement's first stop, if the VM can bind there and it lies before `limit`.
     fn anchor_at(&mut self, statement: Node<'a>, limit: usize) -> bool {
         let (source, mut first) = (self.source, statement);
-        while first.is(&["block", "try_statement", "do_statement", "labeled_statement"]) {
+        while first.is(&[
+            Kind::Block,
+            Kind::TryStatement,
+            Kind::DoStatement,
+            Kind::LabeledStatement,
+        ]) {
             match first.parts().into_iter().find(|&part| is_statement(part)) {
                 Some(inner) => first = inner,
                 None => return false,
@@ -226,11 +232,11 @@ impl<'a> Way<'a> {
         };
         let path = source.around(stop);
         let mut inside = path.iter().take_while(|&&node| node != self.function);
-        !self.stops.iter().any(is_foreign) && !inside.any(|node| node.is(&["finally_clause"]))
+        !self.stops.iter().any(is_foreign) && !inside.any(|node| node.is(&[Kind::FinallyClause]))
     }
 
     fn yields(&self, code: Node) -> bool {
-        let is_yield = |node: &Node| node.kind().starts_with("yield_");
+        let is_yield = |node: &Node| node.is_of(Family::Yield);
         self.is_lazy && code.within(|node| !is_function(node)).iter().any(is_yield)
     }
 }

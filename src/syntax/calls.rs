@@ -3,6 +3,7 @@
 use tree_sitter::Node;
 
 use super::functions::is_function;
+use super::kinds::{Family, Field, Kind};
 use super::order::{head, is_statement};
 use super::tree::{Source, Span, Walk};
 
@@ -30,12 +31,13 @@ impl Source {
     /// The statement at `offset` less the statements inside it, with the rest of its last line.
     pub fn statement_at(&self, offset: usize) -> Option<Span> {
         let path = self.around(offset);
-        let own =
-            path.iter().find(|&&it| is_function(it) || (is_statement(it) && !it.is(&["block"])));
+        let own = path
+            .iter()
+            .find(|&&it| is_function(it) || (is_statement(it) && !it.is(&[Kind::Block])));
         let span = match own {
             Some(&node) if is_statement(node) && !is_function(node) => head(node),
             Some(&node) => super::functions::body_of(node)
-                .filter(|body| body.child_of(&["=>"]).is_some())
+                .filter(|body| body.child_of(&[Kind::Arrow]).is_some())
                 .map_or(offset..offset + 1, |it| it.span()),
             None => self.code_at(self.lines.line(offset))?,
         };
@@ -65,30 +67,32 @@ impl Source {
             |whole: Node, name, sort| Some(Call { name, span: stop..whole.span().end, stop, sort });
         let (word, mut node, mut is_getter) = (self.text(token.span()), token, false);
         for &parent in &path[1..] {
-            let operand = || parent.parts().into_iter().find(|it| !it.kind().ends_with("operator"));
-            match parent.kind() {
-                "call_expression" if parent.field("function") == Some(node) => {
+            let operand = || parent.parts().into_iter().find(|it| !it.is_of(Family::Operator));
+            match parent.sort() {
+                Kind::CallExpression if parent.field(Field::Function) == Some(node) => {
                     return call(parent, word, CallSort::WithArguments);
                 }
-                "call_expression" if node.is(&["arguments"]) => {
+                Kind::CallExpression if node.is(&[Kind::Arguments]) => {
                     return call(parent, "call".to_owned(), CallSort::WithArguments);
                 }
-                "cascade_call_expression" if node == token => {
+                Kind::CascadeCallExpression if node == token => {
                     return call(parent, word, CallSort::WithArguments);
                 }
-                "new_expression" | "constructor_invocation" if !node.is(&["arguments"]) => {
+                Kind::NewExpression | Kind::ConstructorInvocation
+                    if !node.is(&[Kind::Arguments]) =>
+                {
                     return call(parent, word, CallSort::WithArguments);
                 }
-                "member_expression" | "null_aware_member_expression"
-                    if parent.field("property") == Some(node) =>
+                Kind::MemberExpression | Kind::NullAwareMemberExpression
+                    if parent.field(Field::Property) == Some(node) =>
                 {
                     is_getter = true
                 }
                 // The VM stops at the class of a named constructor.
-                "member_expression"
+                Kind::MemberExpression
                     if node == token
                         && word.trim_start_matches('_').starts_with(char::is_uppercase)
-                        && parent.parent()?.field("function") == Some(parent) =>
+                        && parent.parent()?.field(Field::Function) == Some(parent) =>
                 {
                     return call(
                         parent.parent()?,
@@ -96,17 +100,17 @@ impl Source {
                         CallSort::WithArguments,
                     );
                 }
-                "instantiation_expression" | "type" | "static_member_shorthand" => {}
-                "arguments" if word == "(" => {}
-                "index_expression" if word == "[" => {
+                Kind::InstantiationExpression | Kind::Type | Kind::StaticMemberShorthand => {}
+                Kind::Arguments if word == "(" => {}
+                Kind::IndexExpression if word == "[" => {
                     return call(
                         parent,
                         "[]".to_owned(),
                         CallSort::Operator(self.text(operand()?.span())),
                     );
                 }
-                kind if kind.ends_with("_operator") => {}
-                kind if kind.ends_with("_expression")
+                _ if parent.is_of(Family::Operator) => {}
+                _ if parent.is_of(Family::Expression)
                     && !token.is_named()
                     && word.starts_with(|c| "+-*/%~<>=!&|^".contains(c))
                     && word != "=" =>

@@ -2,6 +2,7 @@
 
 use tree_sitter::Node;
 
+use super::kinds::{Family, Field, Kind};
 use super::top_level::class_text;
 use super::tree::{Source, Walk};
 
@@ -34,19 +35,24 @@ impl ClassOutline {
         let source = Source::of_text(class_text(file, name)?)?;
         let class = source.root().parts().pop()?;
         let header = class.within(|it| {
-            it.is(&["superclass", "mixins", "mixin_application_class", "mixin_application"])
+            it.is(&[
+                Kind::Superclass,
+                Kind::Mixins,
+                Kind::MixinApplicationClass,
+                Kind::MixinApplication,
+            ])
         });
-        let named_in = |parents: &[&str]| -> Vec<_> {
+        let named_in = |parents: &[Kind]| -> Vec<_> {
             let types = header
                 .iter()
-                .filter(|it| it.is(&["type"]) && it.parent().is_some_and(|it| it.is(parents)));
+                .filter(|it| it.is(&[Kind::Type]) && it.parent().is_some_and(|it| it.is(parents)));
             types.filter_map(|&it| source.class_named_by(it)).collect()
         };
-        let body = class.field("body").map(|body| body.parts()).unwrap_or_default();
+        let body = class.field(Field::Body).map(|body| body.parts()).unwrap_or_default();
         Some(ClassOutline {
-            superclass: named_in(&["superclass", "mixin_application"]).pop(),
-            mixins: named_in(&["mixins"]),
-            is_enum: class.is(&["enum_declaration"]),
+            superclass: named_in(&[Kind::Superclass, Kind::MixinApplication]).pop(),
+            mixins: named_in(&[Kind::Mixins]),
+            is_enum: class.is(&[Kind::EnumDeclaration]),
             members: body.into_iter().flat_map(|member| source.members_in(member)).collect(),
         })
     }
@@ -55,31 +61,32 @@ impl ClassOutline {
 impl Source {
     fn members_in(&self, declaration: Node) -> Vec<Member> {
         let all = declaration.within(|it| {
-            it.is(&["declaration", "method_declaration", "method_signature"])
-                || it.kind().ends_with("_list")
+            it.is(&[Kind::Declaration, Kind::MethodDeclaration, Kind::MethodSignature])
+                || it.is_of(Family::List)
         });
         let says = |word| {
-            (declaration.is(&["enum_entry"]) && word != "late")
+            (declaration.is(&[Kind::EnumEntry]) && word != Kind::Late)
                 || all.iter().any(|it| it.child_of(&[word]).is_some())
         };
-        let written_type = all.iter().find(|it| it.is(&["type"])).map(|it| self.text(it.span()));
+        let written_type =
+            all.iter().find(|it| it.is(&[Kind::Type])).map(|it| self.text(it.span()));
         let member = |node: &Node| {
-            let sort = match node.kind() {
-                "initialized_identifier" | "static_final_declaration" | "enum_entry" => {
+            let sort = match node.sort() {
+                Kind::InitializedIdentifier | Kind::StaticFinalDeclaration | Kind::EnumEntry => {
                     MemberSort::Field {
                         written_type: written_type.clone().unwrap_or_default(),
-                        is_final: says("final"),
-                        is_const: says("const"),
-                        is_late: says("late"),
+                        is_final: says(Kind::Final),
+                        is_const: says(Kind::Const),
+                        is_late: says(Kind::Late),
                     }
                 }
-                "getter_signature" => MemberSort::Getter,
-                "function_signature" => MemberSort::Method,
+                Kind::GetterSignature => MemberSort::Getter,
+                Kind::FunctionSignature => MemberSort::Method,
                 _ => return None,
             };
             Some(Member {
-                name: self.text(node.field("name")?.span()),
-                is_static: says("static"),
+                name: self.text(node.field(Field::Name)?.span()),
+                is_static: says(Kind::Static),
                 sort,
             })
         };

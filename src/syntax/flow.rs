@@ -3,6 +3,7 @@
 use tree_sitter::Node;
 
 use super::functions::{body_of, is_async, is_function};
+use super::kinds::{Field, Kind};
 use super::tree::{Source, Span, Walk};
 
 /// How an async function is about to end, with no later line of its own to stop on.
@@ -27,12 +28,14 @@ impl Source {
         let function = *path.iter().find(|&&node| is_function(node))?;
         let body = body_of(function).filter(|_| is_async(function) && !function.has_error())?;
         let code = *body.parts().first()?;
-        let is_throw = path[0].is(&["throw", "rethrow"]);
-        let is_last = match code.kind() {
+        let is_throw = path[0].is(&[Kind::Throw, Kind::Rethrow]);
+        let is_last = match code.sort() {
             _ if is_throw => true,
-            "block" => !is_suspending && (path[0].is(&["return"]) || offset + 1 == code.span().end),
+            Kind::Block => {
+                !is_suspending && (path[0].is(&[Kind::Return]) || offset + 1 == code.span().end)
+            }
             _ => {
-                let is_await = |node: &&Node| node.is(&["await_expression"]);
+                let is_await = |node: &&Node| node.is(&[Kind::AwaitExpression]);
                 let all = code.within(|node| !is_function(node));
                 let is_one_line =
                     self.lines.line(code.span().start) == self.lines.line(code.span().end);
@@ -55,10 +58,21 @@ impl Source {
     /// Whether an exception that comes from here was thrown somewhere else.
     pub fn passes_exceptions_on(&self, offset: usize) -> bool {
         let path = self.around(offset);
-        let keywords = ["rethrow", "await", "yield", "try", "catch", "on", "finally", "{", "}"];
+        let keywords = [
+            Kind::Rethrow,
+            Kind::Await,
+            Kind::Yield,
+            Kind::Try,
+            Kind::Catch,
+            Kind::On,
+            Kind::Finally,
+            Kind::OpenBrace,
+            Kind::CloseBrace,
+        ];
         // An `await for` stands at its stream.
         let is_stream = |pair: &[Node]| {
-            pair[1].child_of(&["await"]).is_some() && pair[1].field("value") == Some(pair[0])
+            pair[1].child_of(&[Kind::Await]).is_some()
+                && pair[1].field(Field::Value) == Some(pair[0])
         };
         path[0].is(&keywords) || path.windows(2).any(is_stream)
     }
@@ -66,26 +80,32 @@ impl Source {
     /// Whether the future of the call at `offset` is awaited or returned on the spot.
     pub fn hands_future_on(&self, offset: usize) -> bool {
         let path = self.around(offset);
-        let mut after_call = path.iter().skip_while(|node| !node.is(&["call_expression"])).skip(1);
-        let takers =
-            ["await_expression", "return_statement", "function_body", "function_expression_body"];
+        let mut after_call =
+            path.iter().skip_while(|node| !node.is(&[Kind::CallExpression])).skip(1);
+        let takers = [
+            Kind::AwaitExpression,
+            Kind::ReturnStatement,
+            Kind::FunctionBody,
+            Kind::FunctionExpressionBody,
+        ];
         after_call
-            .find(|node| !node.is(&["parenthesized_expression"]))
+            .find(|node| !node.is(&[Kind::ParenthesizedExpression]))
             .is_some_and(|node| node.is(&takers))
     }
 
     /// Whether the future of the call at `offset` gets a handler for any error, in the same chain.
     pub fn handles_future(&self, offset: usize) -> bool {
         let path = self.around(offset);
-        let from_call = path.iter().skip_while(|node| !node.is(&["call_expression"]));
-        let mut chain =
-            from_call.take_while(|node| node.is(&["call_expression", "member_expression"])).skip(1);
+        let from_call = path.iter().skip_while(|node| !node.is(&[Kind::CallExpression]));
+        let mut chain = from_call
+            .take_while(|node| node.is(&[Kind::CallExpression, Kind::MemberExpression]))
+            .skip(1);
         chain.any(|call| {
             let method = call
-                .field("function")
-                .and_then(|it| it.field("property"))
+                .field(Field::Function)
+                .and_then(|it| it.field(Field::Property))
                 .map(|it| self.text(it.span()));
-            let arguments = call.field("arguments").map(Walk::parts).unwrap_or_default();
+            let arguments = call.field(Field::Arguments).map(Walk::parts).unwrap_or_default();
             let has =
                 |label: &str| arguments.iter().any(|it| self.text(it.span()).starts_with(label));
             match method.as_deref() {
@@ -101,17 +121,17 @@ impl Source {
         let path = self.around(offset);
         let inside = path.iter().take_while(|&&node| !is_function(node));
         let mut found = Vec::new();
-        for statement in inside.filter(|node| node.is(&["try_statement"])) {
-            let is_tried = statement.field("body").is_some_and(|b| b.span().contains(&offset));
+        for statement in inside.filter(|node| node.is(&[Kind::TryStatement])) {
+            let is_tried = statement.field(Field::Body).is_some_and(|b| b.span().contains(&offset));
             let mut class = None;
             for part in statement.parts().into_iter().skip(1) {
                 let block = part.span();
-                match part.kind() {
-                    "type" => class = self.class_named_by(part),
-                    "block" if is_tried => {
+                match part.sort() {
+                    Kind::Type => class = self.class_named_by(part),
+                    Kind::Block if is_tried => {
                         found.push(Handler { class: class.take(), is_finally: false, block })
                     }
-                    "finally_clause" if !block.contains(&offset) => {
+                    Kind::FinallyClause if !block.contains(&offset) => {
                         found.push(Handler { class: None, is_finally: true, block })
                     }
                     _ => {}
@@ -122,7 +142,7 @@ impl Source {
     }
 
     pub(super) fn class_named_by(&self, written: Node) -> Option<String> {
-        let name = written.parts().into_iter().rfind(|part| part.is(&["type_identifier"]))?;
+        let name = written.parts().into_iter().rfind(|part| part.is(&[Kind::TypeIdentifier]))?;
         Some(self.text(name.span()))
     }
 }

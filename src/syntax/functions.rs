@@ -2,14 +2,15 @@
 
 use tree_sitter::Node;
 
+use super::kinds::{Family, Field, Kind};
 use super::tree::{Source, Span, Walk};
 
-pub(super) const TYPES: &[&str] = &[
-    "class_declaration",
-    "mixin_declaration",
-    "enum_declaration",
-    "extension_declaration",
-    "extension_type_declaration",
+pub(super) const TYPES: &[Kind] = &[
+    Kind::ClassDeclaration,
+    Kind::MixinDeclaration,
+    Kind::EnumDeclaration,
+    Kind::ExtensionDeclaration,
+    Kind::ExtensionTypeDeclaration,
 ];
 
 pub struct Function {
@@ -25,35 +26,38 @@ pub struct Parameter {
 }
 
 pub(super) fn is_function(node: Node) -> bool {
-    match node.kind() {
-        "function_declaration" | "getter_declaration" | "setter_declaration" => true,
-        "method_declaration" | "local_function_declaration" | "function_expression" => true,
+    match node.sort() {
+        Kind::FunctionDeclaration | Kind::GetterDeclaration | Kind::SetterDeclaration => true,
+        Kind::MethodDeclaration | Kind::LocalFunctionDeclaration | Kind::FunctionExpression => true,
         // A constructor with no body.
-        "declaration" => node.parts().iter().any(|part| part.kind().ends_with("_signature")),
+        Kind::Declaration => node.parts().iter().any(|part| part.is_of(Family::Signature)),
         _ => false,
     }
 }
 
 pub(super) fn body_of(function: Node) -> Option<Node> {
-    function.child_of(&["function_body", "function_expression_body"])
+    function.child_of(&[Kind::FunctionBody, Kind::FunctionExpressionBody])
 }
 
 pub(super) fn is_async(function: Node) -> bool {
     let first = body_of(function).and_then(|body| body.child(0));
-    first.is_some_and(|token| token.kind().starts_with("async"))
+    first.is_some_and(|token| token.is_of(Family::AsyncMarker))
 }
 
 /// Each parameter's node, and that of its name.
 pub(super) fn parameters_of(function: Node<'_>) -> Vec<(Node<'_>, Node<'_>)> {
     let leads_to_them = |node: Node| {
-        node.kind().ends_with("_signature")
-            || node.is(&["formal_parameter_list", "optional_formal_parameters"])
+        node.is_of(Family::Signature)
+            || node.is(&[Kind::FormalParameterList, Kind::OptionalFormalParameters])
     };
     let all = function.within(leads_to_them).into_iter();
-    let named = all.filter(|node| node.is(&["formal_parameter"])).filter_map(|parameter| {
-        let inner = parameter.child_of(&["field_formal_parameter", "super_formal_parameter"]);
+    let named = all.filter(|node| node.is(&[Kind::FormalParameter])).filter_map(|parameter| {
+        let inner = parameter.child_of(&[Kind::FieldFormalParameter, Kind::SuperFormalParameter]);
         let parameter = inner.unwrap_or(parameter);
-        Some((parameter, parameter.field("name").or_else(|| parameter.child_of(&["identifier"]))?))
+        Some((
+            parameter,
+            parameter.field(Field::Name).or_else(|| parameter.child_of(&[Kind::Identifier]))?,
+        ))
     });
     named.collect()
 }
@@ -63,7 +67,9 @@ impl Source {
         let node = self.around(offset).into_iter().find(|&node| is_function(node))?;
         let parameters = parameters_of(node).into_iter().map(|(parameter, name)| Parameter {
             name: self.text(name.span()),
-            written_type: parameter.child_of(&["type"]).map(|written| self.text(written.span())),
+            written_type: parameter
+                .child_of(&[Kind::Type])
+                .map(|written| self.text(written.span())),
         });
         (!node.has_error()).then(|| Function {
             span: node.span(),
@@ -78,7 +84,7 @@ impl Source {
         let Some(function) = self.owner(offset) else { return Vec::new() };
         let all = function.within(|_| true);
         let is_assigned = |name: &String| {
-            all.iter().any(|&it| it.is(&["assignable_expression"]) && self.spells(it, name))
+            all.iter().any(|&it| it.is(&[Kind::AssignableExpression]) && self.spells(it, name))
         };
         parameters_of(function)
             .into_iter()
@@ -90,12 +96,12 @@ impl Source {
     pub fn is_in_extension(&self, offset: usize) -> bool {
         self.around(offset)
             .iter()
-            .any(|it| it.is(&["extension_declaration", "extension_type_declaration"]))
+            .any(|it| it.is(&[Kind::ExtensionDeclaration, Kind::ExtensionTypeDeclaration]))
     }
 
     pub fn is_in_generic_type(&self, offset: usize) -> bool {
         let path = self.around(offset);
-        path.iter().any(|node| node.is(TYPES) && node.child_of(&["type_parameters"]).is_some())
+        path.iter().any(|node| node.is(TYPES) && node.child_of(&[Kind::TypeParameters]).is_some())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use tree_sitter::Node;
 
+use super::kinds::{Field, Kind};
 use super::tree::{Source, Span, Walk};
 
 #[derive(Debug, PartialEq)]
@@ -18,22 +19,26 @@ impl Source {
         if !self.text(span.clone()).chars().all(is_chain) {
             return None;
         }
-        let is_name = |path: &Vec<Node>| path[0].is(&["identifier", "type_identifier"]);
+        let is_name = |path: &Vec<Node>| path[0].is(&[Kind::Identifier, Kind::TypeIdentifier]);
         let path = span.rev().map(|at| self.around(at)).find(is_name)?;
         let [name, parent, outer, ..] = *path else { return None };
         let read = |receiver: Node, text: String| match has_effects(receiver) {
             true => Hovered::Nothing,
             false => Hovered::Expression(text),
         };
-        match parent.kind() {
+        match parent.sort() {
             _ if path.iter().any(|node| node.is_error()) => None,
-            _ if name.is(&["type_identifier"]) || parent.is(&["label"]) => Some(Hovered::Nothing),
-            "member_expression" | "null_aware_member_expression" | "assignable_expression"
-                if parent.field("property") == Some(name) =>
-            {
-                Some(read(parent.field("object")?, self.text(parent.span())))
+            _ if name.is(&[Kind::TypeIdentifier]) || parent.is(&[Kind::Label]) => {
+                Some(Hovered::Nothing)
             }
-            "cascade_selector" => {
+            Kind::MemberExpression
+            | Kind::NullAwareMemberExpression
+            | Kind::AssignableExpression
+                if parent.field(Field::Property) == Some(name) =>
+            {
+                Some(read(parent.field(Field::Object)?, self.text(parent.span())))
+            }
+            Kind::CascadeSelector => {
                 let target = outer.parent()?.child(0)?;
                 let dot = if self.text(outer.span()).starts_with('?') { "?." } else { "." };
                 Some(read(
@@ -47,14 +52,14 @@ impl Source {
 }
 
 fn has_effects(expression: Node) -> bool {
-    const EFFECTS: &[&str] = &[
-        "call_expression",
-        "new_expression",
-        "constructor_invocation",
-        "assignment_expression",
-        "increment_operator",
-        "await_expression",
-        "cascade",
+    const EFFECTS: &[Kind] = &[
+        Kind::CallExpression,
+        Kind::NewExpression,
+        Kind::ConstructorInvocation,
+        Kind::AssignmentExpression,
+        Kind::IncrementOperator,
+        Kind::AwaitExpression,
+        Kind::Cascade,
     ];
     expression.within(|_| true).iter().any(|node| node.is(EFFECTS))
 }

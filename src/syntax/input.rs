@@ -3,6 +3,7 @@
 use tree_sitter::Node;
 
 use super::functions::is_function;
+use super::kinds::{Family, Field, Kind};
 use super::names::{Binding, variables};
 use super::tree::{Source, Span, Walk};
 
@@ -33,12 +34,12 @@ impl Input {
     }
 
     fn block(&self) -> Option<Node<'_>> {
-        self.source.root().parts().pop()?.field("body")?.child_of(&["block"])
+        self.source.root().parts().pop()?.field(Field::Body)?.child_of(&[Kind::Block])
     }
 
     fn statements(&self) -> Vec<Node<'_>> {
         let mut all = self.block().map(|block| block.parts()).unwrap_or_default();
-        all.retain(|it| !it.is(&["empty_statement"]));
+        all.retain(|it| !it.is(&[Kind::EmptyStatement]));
         all
     }
 
@@ -48,19 +49,19 @@ impl Input {
     }
 
     pub fn awaits(&self) -> bool {
-        self.has(|it| it.child_of(&["await"]).is_some())
+        self.has(|it| it.child_of(&[Kind::Await]).is_some())
     }
 
     pub fn returns(&self) -> bool {
-        self.has(|it| it.is(&["return_statement"]))
+        self.has(|it| it.is(&[Kind::ReturnStatement]))
     }
 
     pub fn is_one_expression(&self) -> bool {
-        matches!(self.statements()[..], [only] if only.is(&["expression_statement"]))
+        matches!(self.statements()[..], [only] if only.is(&[Kind::ExpressionStatement]))
     }
 
     fn result(&self) -> Option<Node<'_>> {
-        self.statements().pop().filter(|last| last.is(&["expression_statement"]))
+        self.statements().pop().filter(|last| last.is(&[Kind::ExpressionStatement]))
     }
 
     pub fn has_result(&self) -> bool {
@@ -74,18 +75,17 @@ impl Input {
                 .parts()
                 .into_iter()
                 .next()
-                .filter(|it| it.kind().ends_with("variable_declaration"));
-            let is_final = head.is_none_or(|it| it.child_of(&["final", "const"]).is_some());
-            let written_type =
-                head.and_then(|it| it.child_of(&["type"])).map(|it| self.source.text(it.span()));
+                .filter(|it| it.is_of(Family::VariableDeclaration));
+            let is_final = head.is_none_or(|it| it.child_of(&[Kind::Final, Kind::Const]).is_some());
+            let written_type = head
+                .and_then(|it| it.child_of(&[Kind::Type]))
+                .map(|it| self.source.text(it.span()));
             let may_be_null = !is_final
-                && head.is_some_and(|it| it.child_of(&["late"]).is_none())
+                && head.is_some_and(|it| it.child_of(&[Kind::Late]).is_none())
                 && written_type.as_ref().is_none_or(|it| it.ends_with('?') || it == "dynamic");
             let has_value = |name: &Node| {
                 name.parent().is_some_and(|it| {
-                    !it.kind().starts_with("initialized_")
-                        || it.field("value").is_some()
-                        || may_be_null
+                    !it.is_of(Family::Declarator) || it.field(Field::Value).is_some() || may_be_null
                 })
             };
             let names = variables(statement)
@@ -128,7 +128,7 @@ impl Input {
             edits.push((*end..*end, format!("\nfinal {shared} = {cell};\n")));
             stores += &format!("{keep}[{key}] = {shared}; ");
             for used in uses.into_iter().filter(|it| it.span().start >= *end) {
-                let is_bare = used.is(&["identifier_dollar_escaped"]);
+                let is_bare = used.is(&[Kind::IdentifierDollarEscaped]);
                 edits.push((
                     used.span(),
                     if is_bare { format!("{{{shared}[0]}}") } else { format!("{shared}[0]") },
@@ -153,11 +153,13 @@ impl Input {
 
     fn uses(&self, declaration: &Declaration) -> Vec<Node<'_>> {
         let is_use = |node: &Node| {
-            node.is(&["identifier", "identifier_dollar_escaped"])
+            node.is(&[Kind::Identifier, Kind::IdentifierDollarEscaped])
                 && self.source.spells(*node, &declaration.name)
                 && node.parent().is_some_and(|it| {
-                    !it.is(&["label", "symbol_literal", "cascade_selector"])
-                        && ["property", "name"].iter().all(|field| it.field(field) != Some(*node))
+                    !it.is(&[Kind::Label, Kind::SymbolLiteral, Kind::CascadeSelector])
+                        && [Field::Property, Field::Name]
+                            .into_iter()
+                            .all(|field| it.field(field) != Some(*node))
                 })
                 && matches!(self.source.resolve(&declaration.name, node.span().start), Some(Binding::Local(it)) if it.declared_at == declaration.name_at)
         };

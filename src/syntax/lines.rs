@@ -4,6 +4,7 @@ use tree_sitter::Node;
 
 use super::approach::Approach;
 use super::functions::{TYPES, body_of, is_function};
+use super::kinds::{Family, Field, Kind};
 use super::order::{head, is_statement};
 use super::tree::{Source, Span, Walk};
 
@@ -30,7 +31,7 @@ impl Source {
     pub fn code_around(&self, offset: usize) -> Option<Span> {
         let path = self.around(offset);
         let holds_code = |&&node: &&Node| {
-            is_function(node) || node.is(&["declaration", "top_level_variable_declaration"])
+            is_function(node) || node.is(&[Kind::Declaration, Kind::TopLevelVariableDeclaration])
         };
         path.iter()
             .rfind(holds_code)
@@ -42,7 +43,7 @@ impl Source {
         self.first_token(line).is_some_and(|first| {
             self.around(first)
                 .iter()
-                .any(|&it| it.span().start == first && is_statement(it) && !it.is(&["block"]))
+                .any(|&it| it.span().start == first && is_statement(it) && !it.is(&[Kind::Block]))
         })
     }
 
@@ -83,7 +84,7 @@ impl Source {
         let path = self.around(stop);
         let mut inside = path.iter().take_while(|&&node| !is_function(node));
         // The VM copies a `finally` for each way through it, and breaks in only one copy.
-        let is_copied = inside.any(|node| node.is(&["finally_clause"]));
+        let is_copied = inside.any(|node| node.is(&[Kind::FinallyClause]));
         own.retain(|&other| {
             let is_beside = self.lines.line(other) == self.lines.line(stop);
             is_beside && !is_copied && (sure.is_none() || self.is_sure(other, start))
@@ -97,7 +98,7 @@ impl Source {
         let (first, on_line) = (self.first_token(line)?, self.lines.span(line)?);
         let outer = self
             .owner(first)
-            .filter(|it| it.span().start < first || !it.is(&["function_expression"]))?;
+            .filter(|it| it.span().start < first || !it.is(&[Kind::FunctionExpression]))?;
         let is_on_line =
             |node: &Node| node.span().start < on_line.end && on_line.start < node.span().end;
         let mut begun = outer.within(|node| is_on_line(&node) && !is_function(node));
@@ -108,12 +109,12 @@ impl Source {
             node == outer
                 || is_arrow_body(node)
                 || is_statement(node)
-                || node.kind().starts_with("switch_") && node.kind().ends_with("_case")
+                || node.is_of(Family::Switch) && node.is_of(Family::Case)
         };
         if begun.iter().any(begins_code) {
             return None;
         }
-        begun.into_iter().find(|node| node.is(&["function_expression"]))
+        begun.into_iter().find(|node| node.is(&[Kind::FunctionExpression]))
     }
 
     /// Where the code of the closure begins that a breakpoint on this line means.
@@ -124,9 +125,11 @@ impl Source {
     /// Where the code of a top-level function begins, or else that of a method.
     pub fn body_of_function(&self, name: &str) -> Option<usize> {
         let is_it = |it: &Node| {
-            let signature =
-                it.child_of(&["method_signature"]).unwrap_or(*it).child_of(&["function_signature"]);
-            signature.and_then(|it| it.field("name")).is_some_and(|it| self.spells(it, name))
+            let signature = it
+                .child_of(&[Kind::MethodSignature])
+                .unwrap_or(*it)
+                .child_of(&[Kind::FunctionSignature]);
+            signature.and_then(|it| it.field(Field::Name)).is_some_and(|it| self.spells(it, name))
         };
         let members = self
             .root()
@@ -158,9 +161,9 @@ impl Source {
     fn start_of_arm(&self, first: usize, on_line: &Span, stops: &[usize]) -> Option<usize> {
         let path = self.around(first);
         let mut begun = path.iter().take_while(|node| node.span().start == first);
-        let arm = begun.find_map(|case| match case.kind() {
-            "switch_expression_case" => case.parts().pop(),
-            "switch_statement_case" => case.parts().into_iter().find(|&part| is_statement(part)),
+        let arm = begun.find_map(|case| match case.sort() {
+            Kind::SwitchExpressionCase => case.parts().pop(),
+            Kind::SwitchStatementCase => case.parts().into_iter().find(|&part| is_statement(part)),
             _ => None,
         })?;
         let has_code = !self.own_stops(stops, &arm.span(), self.owner(first)).is_empty();
@@ -172,10 +175,10 @@ impl Source {
         let path = self.around(start);
         let mut begun = path.windows(2).take_while(|pair| pair[0].span().start == start);
         begun.find_map(|pair| match (pair[0], pair[1]) {
-            (node, _) if is_function(node) || node.is(&["block"]) => None,
+            (node, _) if is_function(node) || node.is(&[Kind::Block]) => None,
             (node, _) if is_statement(node) => Some(head(node)),
-            (node, parent) if node.is_named() && parent.kind().starts_with("function_") => {
-                parent.kind().ends_with("_body").then(|| node.span())
+            (node, parent) if node.is_named() && parent.is_of(Family::FunctionPart) => {
+                parent.is_of(Family::Body).then(|| node.span())
             }
             _ => None,
         })
@@ -185,33 +188,37 @@ impl Source {
     fn plan_field(&self, line: u32) -> Option<Plan> {
         let first = self.first_token(line)?;
         let path = self.around(first);
-        let field = path.iter().find(|&&node| is_function(node) || node.is(&["declaration"]))?;
-        if is_function(*field) || field.child_of(&["static", "late"]).is_some() {
+        let field =
+            path.iter().find(|&&node| is_function(node) || node.is(&[Kind::Declaration]))?;
+        if is_function(*field) || field.child_of(&[Kind::Static, Kind::Late]).is_some() {
             return None;
         }
-        let calls = ["call_expression", "new_expression", "constructor_invocation"];
+        let calls = [Kind::CallExpression, Kind::NewExpression, Kind::ConstructorInvocation];
         let on_line = self.lines.span(line)?;
         let target = match field.span().start == first {
             true => field.span(),
             false => on_line,
         };
         let all = field.within(|node| !is_function(node));
-        let is_work = |node: &&Node| node.is(&calls) || node.is(&["member_expression"]);
+        let is_work = |node: &&Node| node.is(&calls) || node.is(&[Kind::MemberExpression]);
         let stop = all
             .iter()
             .filter(is_work)
             .map(|node| node.span().start)
             .find(|at| target.contains(at))?;
         let class = path.iter().find(|node| node.is(TYPES))?;
-        let members = class.field("body")?.parts().into_iter().filter_map(|m| m.parts().pop());
+        let members = class.field(Field::Body)?.parts().into_iter().filter_map(|m| m.parts().pop());
         let before_body = |member: Node| match body_of(member) {
             Some(body) => member.span().start..body.span().start,
             None => member.span(),
         };
-        let header = class.span().start..class.field("body")?.span().start;
+        let header = class.span().start..class.field(Field::Body)?.span().start;
         let region = members.map(before_body).chain([header]).collect();
-        let approach =
-            Approach::from_constructors(self.text(class.field("name")?.span()), region, target);
+        let approach = Approach::from_constructors(
+            self.text(class.field(Field::Name)?.span()),
+            region,
+            target,
+        );
         Some(Plan {
             start: first,
             stop,
@@ -224,7 +231,7 @@ impl Source {
 
 fn first_code_of(function: Node) -> Option<usize> {
     let code = *body_of(function)?.parts().first()?;
-    Some(if code.is(&["block"]) { *code.parts().first()? } else { code }.span().start)
+    Some(if code.is(&[Kind::Block]) { *code.parts().first()? } else { code }.span().start)
 }
 
 #[cfg(test)]

@@ -10,7 +10,6 @@ mod flow;
 mod functions;
 mod hover;
 mod input;
-#[cfg(test)]
 mod kinds;
 pub mod lexical;
 mod limits;

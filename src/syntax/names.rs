@@ -3,6 +3,7 @@
 use tree_sitter::Node;
 
 use super::functions::{TYPES, body_of, is_function, parameters_of};
+use super::kinds::{Family, Field, Kind};
 use super::tree::{Source, Walk};
 
 #[derive(Debug, PartialEq)]
@@ -45,8 +46,8 @@ impl Source {
             {
                 let declared_at = found.span().start;
                 let declarator = found.parent()?;
-                let is_being_declared = declarator.field("value").is_some_and(|value| {
-                    !declarator.kind().starts_with("for_")
+                let is_being_declared = declarator.field(Field::Value).is_some_and(|value| {
+                    !declarator.is_of(Family::For)
                         && (declared_at..value.span().end).contains(&offset)
                 });
                 return Some(Binding::Local(Local {
@@ -66,30 +67,30 @@ impl Source {
     }
 
     fn constant(&self, declarator: Node) -> Option<Constant> {
-        let first = match declarator.kind() {
-            "initialized_identifier" => declarator.parent()?,
+        let first = match declarator.sort() {
+            Kind::InitializedIdentifier => declarator.parent()?,
             _ => declarator,
         };
-        first.child_of(&["const"])?;
-        let written_type = first.child_of(&["type"]).map(|written| self.text(written.span()));
-        let value = self.text(declarator.field("value")?.span());
+        first.child_of(&[Kind::Const])?;
+        let written_type = first.child_of(&[Kind::Type]).map(|written| self.text(written.span()));
+        let value = self.text(declarator.field(Field::Value)?.span());
         Some(Constant { written_type: written_type.unwrap_or_default(), value })
     }
 
     fn member(&self, declaration: Node, name: &str) -> Option<Binding> {
         let leads_to_names = |node: Node| {
-            node.kind().ends_with("_list") && !node.is(&["formal_parameter_list"])
-                || node.is(&["declaration", "method_declaration", "method_signature"])
+            node.is_of(Family::List) && !node.is(&[Kind::FormalParameterList])
+                || node.is(&[Kind::Declaration, Kind::MethodDeclaration, Kind::MethodSignature])
         };
-        declaration.field("body")?.parts().into_iter().find_map(|member| {
+        declaration.field(Field::Body)?.parts().into_iter().find_map(|member| {
             let all = member.within(leads_to_names);
             let is_it = |node: &&Node| {
-                !node.kind().contains("constructor")
-                    && node.field("name").is_some_and(|own| self.spells(own, name))
+                !node.is_of(Family::Constructor)
+                    && node.field(Field::Name).is_some_and(|own| self.spells(own, name))
             };
             all.iter().find(is_it)?;
-            let is_static = all.iter().any(|node| node.child_of(&["static"]).is_some());
-            Some(Binding::Member { is_static: is_static || member.is(&["enum_entry"]) })
+            let is_static = all.iter().any(|node| node.child_of(&[Kind::Static]).is_some());
+            Some(Binding::Member { is_static: is_static || member.is(&[Kind::EnumEntry]) })
         })
     }
 
@@ -97,25 +98,28 @@ impl Source {
     pub fn written_type(&self, local: &Local) -> Option<String> {
         let declarator = *self.around(local.declared_at).get(1)?;
         let made = || {
-            let value =
-                declarator.field("value").filter(|it| it.is(&["constructor_invocation"]))?;
-            Some(value.span().start..value.child_of(&["type_arguments"])?.span().end)
+            let value = declarator
+                .field(Field::Value)
+                .filter(|it| it.is(&[Kind::ConstructorInvocation]))?;
+            Some(value.span().start..value.child_of(&[Kind::TypeArguments])?.span().end)
         };
-        Some(self.text(declarator.child_of(&["type"]).map(|it| it.span()).or_else(made)?))
+        Some(self.text(declarator.child_of(&[Kind::Type]).map(|it| it.span()).or_else(made)?))
     }
 
     /// Whether a local's declaration shows it to have no extension type: it names `class`, or
     /// takes its type from a literal or from that class's constructor.
     pub fn is_evidently(&self, local: &Local, class: &str) -> bool {
         let path = self.around(local.declared_at);
-        let Some(declarator) = path.get(1).filter(|node| !node.kind().starts_with("for_")) else {
+        let Some(declarator) = path.get(1).filter(|node| !node.is_of(Family::For)) else {
             return false;
         };
-        let written = match (declarator.child_of(&["type"]), declarator.field("value")) {
+        let written = match (declarator.child_of(&[Kind::Type]), declarator.field(Field::Value)) {
             (Some(written), _) => self.class_named_by(written),
-            _ if declarator.is(&["initialized_identifier"]) => None,
-            (None, Some(value)) if value.kind().ends_with("_literal") => return true,
-            (None, Some(value)) => value.field("function").map(|called| self.text(called.span())),
+            _ if declarator.is(&[Kind::InitializedIdentifier]) => None,
+            (None, Some(value)) if value.is_of(Family::Literal) => return true,
+            (None, Some(value)) => {
+                value.field(Field::Function).map(|called| self.text(called.span()))
+            }
             (None, None) => None,
         };
         written.is_some_and(|written| written == class)
@@ -125,28 +129,31 @@ impl Source {
 /// The names that `scope` declares for its part `inner`.
 fn declared_by<'t>(scope: Node<'t>, inner: Node<'t>) -> Vec<Node<'t>> {
     let is_inner = |field| scope.field(field) == Some(inner);
-    match scope.kind() {
-        "for_statement" | "for_element" if is_inner("value") => Vec::new(),
-        "for_statement" | "for_element" => {
-            let own = scope.parts().into_iter().filter(|&part| scope.field("body") != Some(part));
-            own.flat_map(variables).chain(scope.field("name")).collect()
+    match scope.sort() {
+        Kind::ForStatement | Kind::ForElement if is_inner(Field::Value) => Vec::new(),
+        Kind::ForStatement | Kind::ForElement => {
+            let own =
+                scope.parts().into_iter().filter(|&part| scope.field(Field::Body) != Some(part));
+            own.flat_map(variables).chain(scope.field(Field::Name)).collect()
         }
-        "if_statement" | "if_element" if is_inner("guard") || is_inner("consequence") => {
-            let is_pattern = |part: &Node| part.kind().ends_with("_pattern");
+        Kind::IfStatement | Kind::IfElement
+            if is_inner(Field::Guard) || is_inner(Field::Consequence) =>
+        {
+            let is_pattern = |part: &Node| part.is_of(Family::Pattern);
             scope.parts().into_iter().filter(is_pattern).flat_map(variables).collect()
         }
-        "switch_statement_case" => {
+        Kind::SwitchStatementCase => {
             // Cases with no statements share those of the next.
             let is_bare = |case: &Node| !case.parts().into_iter().any(super::order::is_statement);
             let shared =
                 std::iter::successors(Some(scope), |c| c.prev_named_sibling().filter(is_bare));
             shared.flat_map(|case| case.parts()).flat_map(variables).collect()
         }
-        "block" | "switch_statement_default" | "switch_expression_case" => {
+        Kind::Block | Kind::SwitchStatementDefault | Kind::SwitchExpressionCase => {
             scope.parts().into_iter().flat_map(variables).collect()
         }
-        "try_statement" => {
-            let clause = inner.prev_named_sibling().filter(|node| node.is(&["catch_clause"]));
+        Kind::TryStatement => {
+            let clause = inner.prev_named_sibling().filter(|node| node.is(&[Kind::CatchClause]));
             clause.map(|clause| clause.parts()).unwrap_or_default()
         }
         _ if is_function(scope) => {
@@ -154,7 +161,7 @@ fn declared_by<'t>(scope: Node<'t>, inner: Node<'t>) -> Vec<Node<'t>> {
             let is_in_body = body_of(scope) == Some(inner);
             let all = parameters_of(scope).into_iter();
             let seen =
-                all.filter(|(parameter, _)| !is_in_body || parameter.is(&["formal_parameter"]));
+                all.filter(|(parameter, _)| !is_in_body || parameter.is(&[Kind::FormalParameter]));
             seen.map(|(_, name)| name).collect()
         }
         _ => Vec::new(),
@@ -163,21 +170,20 @@ fn declared_by<'t>(scope: Node<'t>, inner: Node<'t>) -> Vec<Node<'t>> {
 
 /// The names that a declaration or a pattern brings in. Anything else has none.
 pub(super) fn variables(node: Node<'_>) -> Vec<Node<'_>> {
-    let holds_names = |node: Node| {
-        node.kind().ends_with("_pattern") || node.kind().ends_with("_variable_declaration")
-    };
-    if node.is(&["local_function_declaration"]) {
+    let holds_names =
+        |node: Node| node.is_of(Family::Pattern) || node.is_of(Family::VariableDeclaration);
+    if node.is(&[Kind::LocalFunctionDeclaration]) {
         return Vec::from_iter(
-            node.child_of(&["function_signature"]).and_then(|it| it.field("name")),
+            node.child_of(&[Kind::FunctionSignature]).and_then(|it| it.field(Field::Name)),
         );
     }
     if !holds_names(node) {
         return Vec::new();
     }
     let declarators =
-        ["variable_pattern", "initialized_variable_declaration", "initialized_identifier"];
+        [Kind::VariablePattern, Kind::InitializedVariableDeclaration, Kind::InitializedIdentifier];
     let all = node.within(holds_names).into_iter();
-    all.filter(|node| node.is(&declarators)).filter_map(|node| node.field("name")).collect()
+    all.filter(|node| node.is(&declarators)).filter_map(|node| node.field(Field::Name)).collect()
 }
 
 #[cfg(test)]

@@ -3,20 +3,21 @@
 use tree_sitter::Node;
 
 use super::functions::is_function;
+use super::kinds::{Family, Field, Kind};
 use super::tree::{Source, Span, Walk};
 
-pub(super) const LOOPS: &[&str] = &["for_statement", "while_statement", "do_statement"];
+pub(super) const LOOPS: &[Kind] = &[Kind::ForStatement, Kind::WhileStatement, Kind::DoStatement];
 
 pub(super) fn is_statement(node: Node) -> bool {
-    node.kind().ends_with("_statement")
-        || node.is(&["block", "local_variable_declaration", "local_function_declaration"])
+    node.is_of(Family::Statement)
+        || node.is(&[Kind::Block, Kind::LocalVariableDeclaration, Kind::LocalFunctionDeclaration])
 }
 
 /// What runs before any statement inside it: the `if (…)` of an `if`, or all of a simple one.
 pub(super) fn head(statement: Node) -> Span {
-    let is_loops_own = |part: Node| statement.field("init") == Some(part);
+    let is_loops_own = |part: Node| statement.field(Field::Init) == Some(part);
     let is_inner =
-        |&part: &Node| (is_statement(part) && !is_loops_own(part)) || part.is(&["switch_block"]);
+        |&part: &Node| (is_statement(part) && !is_loops_own(part)) || part.is(&[Kind::SwitchBlock]);
     let inner = statement.parts().into_iter().find(is_inner);
     statement.span().start..inner.map_or(statement.span().end, |inner| inner.span().start)
 }
@@ -30,7 +31,7 @@ impl Source {
     /// The VM puts the last stop of a closure just after its closing brace.
     pub(super) fn owner_of_stop(&self, stop: usize) -> Option<Node<'_>> {
         let ends_here =
-            |closure: &Node| closure.is(&["function_expression"]) && closure.span().end == stop;
+            |closure: &Node| closure.is(&[Kind::FunctionExpression]) && closure.span().end == stop;
         let before = stop.saturating_sub(1);
         let ended = self.owner(before).filter(|it| ends_here(it) && self.text(before..stop) == "}");
         ended.or_else(|| self.owner(stop))
@@ -66,26 +67,32 @@ impl Source {
         let Some((token, outer)) = path.split_first() else { return stop };
         let mut node = *token;
         for &parent in outer {
-            let is_named_by_it = match parent.kind() {
+            let is_named_by_it = match parent.sort() {
                 // The VM stops at the `=` of a declaration before it computes the value.
-                "initialized_variable_declaration" | "initialized_identifier" => false,
-                "member_expression" | "null_aware_member_expression" | "assignable_expression" => {
-                    parent.field("object") != Some(node)
+                Kind::InitializedVariableDeclaration | Kind::InitializedIdentifier => false,
+                Kind::MemberExpression
+                | Kind::NullAwareMemberExpression
+                | Kind::AssignableExpression => parent.field(Field::Object) != Some(node),
+                Kind::CallExpression | Kind::InstantiationExpression => {
+                    parent.field(Field::Function) == Some(node) || node.is(&[Kind::Arguments])
                 }
-                "call_expression" | "instantiation_expression" => {
-                    parent.field("function") == Some(node) || node.is(&["arguments"])
+                Kind::AssignmentExpression => parent.field(Field::Right) != Some(node),
+                Kind::NewExpression | Kind::ConstructorInvocation | Kind::CascadeCallExpression => {
+                    true
                 }
-                "assignment_expression" => parent.field("right") != Some(node),
-                "new_expression" | "constructor_invocation" | "cascade_call_expression" => true,
-                "type" | "string_literal" | "unary_expression" => true,
-                _ if is_function(parent) || parent.is(&["block", "formal_parameter_list"]) => false,
-                _ => !node.is_named() || node.kind().ends_with("_operator"),
+                Kind::Type | Kind::StringLiteral | Kind::UnaryExpression => true,
+                _ if is_function(parent)
+                    || parent.is(&[Kind::Block, Kind::FormalParameterList]) =>
+                {
+                    false
+                }
+                _ => !node.is_named() || node.is_of(Family::Operator),
             };
             if !is_named_by_it {
                 break;
             }
             node = parent;
-            if node.is(&["call_expression", "assignment_expression"]) {
+            if node.is(&[Kind::CallExpression, Kind::AssignmentExpression]) {
                 break;
             }
         }
@@ -100,21 +107,25 @@ impl Source {
             let (child, parent) = (pair[0], pair[1]);
             let is_field = |name| parent.field(name) == Some(child);
             let is_later_operand = child.is_named() && parent.parts().first() != Some(&child);
-            match parent.kind() {
-                "logical_and_expression" | "logical_or_expression" | "if_null_expression" => {
+            match parent.sort() {
+                Kind::LogicalAndExpression | Kind::LogicalOrExpression | Kind::IfNullExpression => {
                     is_later_operand
                 }
-                "if_statement" | "if_element" | "conditional_expression" => {
-                    is_field("consequence") || is_field("alternative") || is_field("guard")
+                Kind::IfStatement | Kind::IfElement | Kind::ConditionalExpression => {
+                    is_field(Field::Consequence)
+                        || is_field(Field::Alternative)
+                        || is_field(Field::Guard)
                 }
-                "for_statement" | "for_element" | "while_statement" => {
-                    is_field("body") || is_field("update")
+                Kind::ForStatement | Kind::ForElement | Kind::WhileStatement => {
+                    is_field(Field::Body) || is_field(Field::Update)
                 }
-                "switch_statement" | "switch_expression" => {
-                    child.is_named() && !is_field("condition")
+                Kind::SwitchStatement | Kind::SwitchExpression => {
+                    child.is_named() && !is_field(Field::Condition)
                 }
-                "try_statement" => !is_field("body"),
-                "assignment_expression" => is_field("right") && parent.child_of(&["??="]).is_some(),
+                Kind::TryStatement => !is_field(Field::Body),
+                Kind::AssignmentExpression => {
+                    is_field(Field::Right) && parent.child_of(&[Kind::IfNullEquals]).is_some()
+                }
                 _ => is_later_operand && is_skipped_on_null(parent),
             }
         })
@@ -123,13 +134,15 @@ impl Source {
 
 /// Whether it is a link of a chain that has a `?.` at or before it.
 fn is_skipped_on_null(link: Node) -> bool {
-    let inner = |node: &Node<'_>| node.field("object").or_else(|| node.field("function")).is_some();
+    let inner = |node: &Node<'_>| {
+        node.field(Field::Object).or_else(|| node.field(Field::Function)).is_some()
+    };
     let mut link = Some(link).filter(inner);
     while let Some(node) = link {
-        if node.kind().starts_with("null_aware") {
+        if node.is_of(Family::NullAware) {
             return true;
         }
-        link = node.field("object").or_else(|| node.field("function"));
+        link = node.field(Field::Object).or_else(|| node.field(Field::Function));
     }
     false
 }

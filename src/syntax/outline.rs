@@ -2,32 +2,33 @@
 
 use tree_sitter::Node;
 
+use super::kinds::{Family, Field, Kind};
 use super::tree::{Source, Walk};
 
 impl Source {
     /// The URIs of its imports and exports, conditional ones too.
     pub fn imports(&self) -> Vec<String> {
         let directives =
-            self.root().parts().into_iter().filter(|node| node.is(&["import_or_export"]));
-        let all = directives.flat_map(|directive| directive.within(|node| !node.is(&["uri"])));
-        all.filter(|node| node.is(&["uri"])).filter_map(|uri| self.plain_string(uri)).collect()
+            self.root().parts().into_iter().filter(|node| node.is(&[Kind::ImportOrExport]));
+        let all = directives.flat_map(|directive| directive.within(|node| !node.is(&[Kind::Uri])));
+        all.filter(|node| node.is(&[Kind::Uri])).filter_map(|uri| self.plain_string(uri)).collect()
     }
 
     pub fn has_prefix(&self, name: &str) -> bool {
         let directives =
-            self.root().parts().into_iter().filter(|node| node.is(&["import_or_export"]));
+            self.root().parts().into_iter().filter(|node| node.is(&[Kind::ImportOrExport]));
         let mut all = directives.flat_map(|directive| directive.within(|_| true));
         // A part has the prefixes of its library.
-        all.any(|node| node.is(&["identifier"]) && self.spells(node, name))
-            || self.root().parts().iter().any(|node| node.kind().starts_with("part_of"))
+        all.any(|node| node.is(&[Kind::Identifier]) && self.spells(node, name))
+            || self.root().parts().iter().any(|node| node.is_of(Family::PartOf))
     }
 
     /// The value of a string literal that has no escapes and no interpolation.
     pub(super) fn plain_string(&self, literal: Node) -> Option<String> {
         let all = literal.within(|_| true);
         let is_plain =
-            !all.iter().any(|node| node.is(&["escape_sequence", "template_substitution"]));
-        let pieces = all.iter().filter(|node| node.kind().starts_with("template_chars"));
+            !all.iter().any(|node| node.is(&[Kind::EscapeSequence, Kind::TemplateSubstitution]));
+        let pieces = all.iter().filter(|node| node.is_of(Family::StringText));
         is_plain.then(|| pieces.map(|piece| self.text(piece.span())).collect())
     }
 
@@ -35,12 +36,12 @@ impl Source {
     /// `None` if the file cannot be read with certainty.
     pub fn extension_type_names(&self) -> Option<Vec<String>> {
         let types =
-            self.root().parts().into_iter().filter(|n| n.is(&["extension_type_declaration"]));
-        let all =
-            types.flat_map(|declaration| declaration.within(|node| !node.is(&["function_body"])));
-        let names = all.filter_map(|node| match node.kind() {
-            "identifier" | "type_identifier" => Some(self.text(node.span())),
-            "operator_signature" => Some("operator".to_owned()),
+            self.root().parts().into_iter().filter(|n| n.is(&[Kind::ExtensionTypeDeclaration]));
+        let all = types
+            .flat_map(|declaration| declaration.within(|node| !node.is(&[Kind::FunctionBody])));
+        let names = all.filter_map(|node| match node.sort() {
+            Kind::Identifier | Kind::TypeIdentifier => Some(self.text(node.span())),
+            Kind::OperatorSignature => Some("operator".to_owned()),
             _ => None,
         });
         (!self.root().has_error()).then(|| names.collect())
@@ -50,13 +51,21 @@ impl Source {
     /// initializer early changes nothing.
     pub fn starts_as_literal(&self, offset: usize, name: &str) -> bool {
         let path = self.around(offset);
-        let declarations = ["declaration", "top_level_variable_declaration"];
+        let declarations = [Kind::Declaration, Kind::TopLevelVariableDeclaration];
         let all = path.iter().find(|node| node.is(&declarations)).map(|node| node.within(|_| true));
-        let is_it = |node: &Node| node.field("name").is_some_and(|own| self.spells(own, name));
-        let value = all.into_iter().flatten().find(is_it).and_then(|node| node.field("value"));
+        let is_it = |node: &Node| node.field(Field::Name).is_some_and(|own| self.spells(own, name));
+        let value = all.into_iter().flatten().find(is_it).and_then(|node| node.field(Field::Value));
         let is_inert = |node: &Node| {
-            ["literal", "template_chars", "type"].iter().any(|part| node.kind().contains(part))
-                || node.is(&["true", "false", "map_element", "record_field", "escape_sequence"])
+            [Family::AnyLiteral, Family::StringText, Family::AnyType]
+                .into_iter()
+                .any(|it| node.is_of(it))
+                || node.is(&[
+                    Kind::True,
+                    Kind::False,
+                    Kind::MapElement,
+                    Kind::RecordField,
+                    Kind::EscapeSequence,
+                ])
         };
         value.is_some_and(|value| value.within(|_| true).iter().all(is_inert))
     }

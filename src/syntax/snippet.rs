@@ -2,6 +2,7 @@
 
 use tree_sitter::Node;
 
+use super::kinds::{Family, Field, Kind};
 use super::names::Binding;
 use super::tree::{Source, Span, Walk};
 
@@ -36,23 +37,27 @@ impl Snippet {
     fn nodes(&self) -> impl Iterator<Item = Node<'_>> {
         let all = self.source.root().within(|_| true).into_iter();
         // To the grammar, `this` is a mere keyword.
-        let with_this = all.flat_map(|node| node.child_of(&["this"]).into_iter().chain([node]));
+        let with_this = all.flat_map(|node| node.child_of(&[Kind::This]).into_iter().chain([node]));
         with_this.filter(|node| self.own.contains(&node.span().start))
     }
 
     pub fn assigns(&self) -> bool {
-        let writes = ["assignable_expression", "pattern_assignment"];
+        let writes = [Kind::AssignableExpression, Kind::PatternAssignment];
         let is_cascade_write = |node: Node| {
-            node.is(&["cascade_section"]) && node.tokens().iter().any(|it| it.kind().ends_with('='))
+            node.is(&[Kind::CascadeSection])
+                && node.tokens().iter().any(|it| it.is_of(Family::AssignmentMark))
         };
         self.nodes().any(|node| {
-            node.is(&writes) || is_cascade_write(node) || node.is(&["for_statement", "for_element"])
+            node.is(&writes)
+                || is_cascade_write(node)
+                || node.is(&[Kind::ForStatement, Kind::ForElement])
         })
     }
 
     /// In the order in which they end, so that a receiver comes before its member.
     pub fn accesses(&self) -> Vec<Access> {
-        let is_name = |node: &Node| node.is(&["identifier", "identifier_dollar_escaped", "this"]);
+        let is_name =
+            |node: &Node| node.is(&[Kind::Identifier, Kind::IdentifierDollarEscaped, Kind::This]);
         let mut all: Vec<_> =
             self.nodes().filter(is_name).filter_map(|node| self.access(node)).collect();
         all.sort_by_key(|access| access.span.end);
@@ -61,18 +66,18 @@ impl Snippet {
 
     fn access(&self, node: Node) -> Option<Access> {
         let (name, parent) = (self.source.text(node.span()), node.parent()?);
-        let is_member = parent.field("property") == Some(node);
+        let is_member = parent.field(Field::Property) == Some(node);
         let (whole, receiver) = match is_member {
-            true if parent.kind().starts_with("cascade") => return None,
+            true if parent.is_of(Family::Cascade) => return None,
             true => {
                 let end = node.prev_sibling()?.span().start;
                 (parent, Some(self.source.text(parent.span().start..end).trim().to_owned()))
             }
             false => {
-                let is_no_use = parent.field("name") == Some(node)
-                    || parent.field("constructor") == Some(node)
-                    || parent.is(&["label", "symbol_literal", "static_member_shorthand"])
-                    || (parent.is(&["cascade_selector"]) && parent.child_count() == 1);
+                let is_no_use = parent.field(Field::Name) == Some(node)
+                    || parent.field(Field::Constructor) == Some(node)
+                    || parent.is(&[Kind::Label, Kind::SymbolLiteral, Kind::StaticMemberShorthand])
+                    || (parent.is(&[Kind::CascadeSelector]) && parent.child_count() == 1);
                 let binding = self.source.resolve(&name, node.span().start);
                 if is_no_use || matches!(binding, Some(Binding::Local(_))) {
                     return None;
@@ -80,10 +85,10 @@ impl Snippet {
                 (node, None)
             }
         };
-        let is_assignable = |node: Node| node.is(&["assignable_expression"]);
+        let is_assignable = |node: Node| node.is(&[Kind::AssignableExpression]);
         Some(Access {
             is_assigned: is_assignable(parent) && (is_member || parent.child_count() == 1),
-            needs_braces: node.is(&["identifier_dollar_escaped"]),
+            needs_braces: node.is(&[Kind::IdentifierDollarEscaped]),
             span: whole.span(),
             receiver,
             name,

@@ -2,6 +2,7 @@
 
 use tree_sitter::Node;
 
+use super::kinds::{Field, Kind};
 use super::tree::{Source, Span, Walk};
 
 impl Source {
@@ -29,20 +30,22 @@ impl Source {
     }
 
     fn line_of_test(&self, call: Node) -> Option<u32> {
-        let called = call.field("function")?;
-        Some(self.lines.line(called.field("property").unwrap_or(called).span().start))
+        let called = call.field(Field::Function)?;
+        Some(self.lines.line(called.field(Field::Property).unwrap_or(called).span().start))
     }
 
     /// Wrappers are known by their names, as `testWidgets` and `blocTest` are.
     fn declares_test(&self, call: Node) -> bool {
-        let Some((called, arguments)) = call.field("function").zip(call.field("arguments")) else {
+        let Some((called, arguments)) =
+            call.field(Field::Function).zip(call.field(Field::Arguments))
+        else {
             return false;
         };
-        let called = called.field("function").unwrap_or(called);
-        let name = self.text(called.field("property").unwrap_or(called).span()).to_lowercase();
+        let called = called.field(Field::Function).unwrap_or(called);
+        let name = self.text(called.field(Field::Property).unwrap_or(called).span()).to_lowercase();
         let arguments = arguments.parts();
         let has_body = arguments.iter().any(|it| {
-            it.is(&["function_expression"]) || it.child_of(&["function_expression"]).is_some()
+            it.is(&[Kind::FunctionExpression]) || it.child_of(&[Kind::FunctionExpression]).is_some()
         });
         matches!(&*name, "test" | "group")
             || ((name.contains("test") || name.contains("group"))

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use tree_sitter::{Node, Parser, Tree};
 
+use super::kinds::{Family, Field, Kind};
 use super::lexical::Lines;
 
 pub type Span = Range<usize>;
@@ -52,7 +53,7 @@ impl Source {
         let mut cursor = self.root().walk();
         let mut path = vec![cursor.node()];
         // A name that is also a contextual keyword, such as `type`, has that keyword as its child.
-        while !cursor.node().is(&["identifier", "type_identifier"])
+        while !cursor.node().is(&[Kind::Identifier, Kind::TypeIdentifier])
             && cursor.goto_first_child_for_byte(offset.saturating_mul(2)).is_some()
             && cursor.node().span().contains(&offset)
         {
@@ -66,15 +67,17 @@ impl Source {
     pub(super) fn first_token(&self, line: u32) -> Option<usize> {
         self.lines.span(line)?.find(|&at| {
             self.units[at] > u16::from(b' ')
-                && !self.around(at).iter().any(|node| node.kind().ends_with("comment"))
+                && !self.around(at).iter().any(|node| node.is_of(Family::Comment))
         })
     }
 }
 
 pub(super) trait Walk<'t>: Sized {
     fn span(self) -> Span;
-    fn field(self, name: &str) -> Option<Node<'t>>;
-    fn is(self, kinds: &[&str]) -> bool;
+    fn sort(self) -> Kind;
+    fn is_of(self, family: Family) -> bool;
+    fn field(self, field: Field) -> Option<Node<'t>>;
+    fn is(self, kinds: &[Kind]) -> bool;
     /// All children, keywords and marks too.
     fn tokens(self) -> Vec<Node<'t>>;
     /// The children that are more than a keyword, a mark or a comment.
@@ -82,7 +85,7 @@ pub(super) trait Walk<'t>: Sized {
     /// The node and all within it in the order of the text, except inside what `enters` refuses.
     fn within(self, enters: impl Fn(Node<'t>) -> bool) -> Vec<Node<'t>>;
 
-    fn child_of(self, kinds: &[&str]) -> Option<Node<'t>> {
+    fn child_of(self, kinds: &[Kind]) -> Option<Node<'t>> {
         self.tokens().into_iter().find(|child| child.is(kinds))
     }
 }
@@ -92,12 +95,20 @@ impl<'t> Walk<'t> for Node<'t> {
         self.start_byte() / 2..self.end_byte() / 2
     }
 
-    fn field(self, name: &str) -> Option<Node<'t>> {
-        self.child_by_field_name(name)
+    fn field(self, field: Field) -> Option<Node<'t>> {
+        self.child_by_field_name(field.name())
     }
 
-    fn is(self, kinds: &[&str]) -> bool {
-        kinds.contains(&self.kind())
+    fn is(self, kinds: &[Kind]) -> bool {
+        kinds.contains(&self.sort())
+    }
+
+    fn sort(self) -> Kind {
+        Kind::named(self.kind())
+    }
+
+    fn is_of(self, family: Family) -> bool {
+        family.has(self.kind())
     }
 
     fn tokens(self) -> Vec<Node<'t>> {

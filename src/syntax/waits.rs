@@ -3,6 +3,7 @@
 use tree_sitter::Node;
 
 use super::functions::is_function;
+use super::kinds::{Field, Kind};
 use super::order::{LOOPS, head, is_statement};
 use super::tree::{Source, Walk};
 
@@ -21,16 +22,18 @@ impl Source {
         }
         let is_repeated = inside
             .iter()
-            .any(|it| (it.is(LOOPS) || it.is(&["for_element"])) && it.span().contains(&stop));
-        let waited =
-            inside.iter().find(|it| it.is(&["await_expression"])).map_or(wait, |it| it.span().end);
+            .any(|it| (it.is(LOOPS) || it.is(&[Kind::ForElement])) && it.span().contains(&stop));
+        let waited = inside
+            .iter()
+            .find(|it| it.is(&[Kind::AwaitExpression]))
+            .map_or(wait, |it| it.span().end);
         let is_later = self.turn(stop) > waited;
         let is_passed =
             |between: Node| (between.span().end <= stop || !is_later) && has_sure_stop(between);
         for pair in inside.windows(2) {
             let mut later =
                 pair[1].parts().into_iter().filter(|it| it.span().start >= pair[0].span().end);
-            if pair[1].is(&["block"]) && later.any(|it| is_statement(it) && is_passed(it)) {
+            if pair[1].is(&[Kind::Block]) && later.any(|it| is_statement(it) && is_passed(it)) {
                 return false;
             }
             if pair[1].span().contains(&stop) && (is_later || pair[1].is(LOOPS)) {
@@ -47,29 +50,30 @@ impl Source {
         let outermost = path.iter().rfind(|&&it| is_function(it));
         let others = outermost.iter().flat_map(|it| it.within(|_| true)).collect::<Vec<_>>();
         let is_set = |node: &Node| {
-            let is_target = node.is(&["assignable_expression", "pattern_assignment"])
-                && node.field("object").is_none();
+            let is_target = node.is(&[Kind::AssignableExpression, Kind::PatternAssignment])
+                && node.field(Field::Object).is_none();
             is_target && self.owner(node.span().start) != self.owner(wait)
         };
         // The statement's own names count whether it sets them by `=`, by a pattern or as a loop.
         let is_own = |node: &Node| {
             statement.is_some_and(|it| it.span().contains(&node.span().start))
                 && node.is(&[
-                    "assignable_expression",
-                    "pattern_assignment",
-                    "pattern_variable_declaration",
+                    Kind::AssignableExpression,
+                    Kind::PatternAssignment,
+                    Kind::PatternVariableDeclaration,
                 ])
         };
         let targets = others.iter().filter(|node| is_set(node) || is_own(node));
-        let names = targets.flat_map(|it| it.within(|_| true)).filter(|it| it.is(&["identifier"]));
+        let names =
+            targets.flat_map(|it| it.within(|_| true)).filter(|it| it.is(&[Kind::Identifier]));
         let declared = statement.iter().flat_map(|it| it.within(|_| true)).filter_map(|it| {
             it.is(&[
-                "initialized_variable_declaration",
-                "initialized_identifier",
-                "for_statement",
-                "variable_pattern",
+                Kind::InitializedVariableDeclaration,
+                Kind::InitializedIdentifier,
+                Kind::ForStatement,
+                Kind::VariablePattern,
             ])
-            .then(|| it.field("name").or_else(|| it.child_of(&["identifier"])))?
+            .then(|| it.field(Field::Name).or_else(|| it.child_of(&[Kind::Identifier])))?
         });
         names.chain(declared).map(|it| self.text(it.span())).collect()
     }
@@ -79,9 +83,10 @@ impl Source {
         let path = self.around(offset);
         path.iter().take_while(|&&it| !is_statement(it) && !is_function(it)).any(|node| {
             let is_compound =
-                node.is(&["assignment_expression"]) && node.child_of(&["="]).is_none();
-            node.child_of(&["increment_operator"]).is_some()
-                || (is_compound && node.field("right").is_some_and(|it| offset < it.span().start))
+                node.is(&[Kind::AssignmentExpression]) && node.child_of(&[Kind::Equals]).is_none();
+            node.child_of(&[Kind::IncrementOperator]).is_some()
+                || (is_compound
+                    && node.field(Field::Right).is_some_and(|it| offset < it.span().start))
         })
     }
 
@@ -89,7 +94,7 @@ impl Source {
         self.around(offset)
             .iter()
             .take_while(|&&it| !is_function(it))
-            .any(|it| it.is(&["finally_clause"]))
+            .any(|it| it.is(&[Kind::FinallyClause]))
     }
 }
 

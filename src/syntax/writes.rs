@@ -4,6 +4,7 @@ use tree_sitter::Node;
 
 use super::approach::{Anchor, Approach};
 use super::functions::{TYPES, is_function};
+use super::kinds::{Family, Field, Kind};
 use super::lexical::mentions;
 use super::names::Binding;
 use super::order::head;
@@ -62,7 +63,7 @@ impl Source {
     pub fn writes(&self, name: &str) -> Option<Vec<Write>> {
         let all = self.root().within(|_| true);
         let names =
-            all.into_iter().filter(|&node| node.is(&["identifier"]) && self.spells(node, name));
+            all.into_iter().filter(|&node| node.is(&[Kind::Identifier]) && self.spells(node, name));
         let mut writes = Vec::new();
         for node in names {
             let path = self.around(node.span().start);
@@ -79,36 +80,37 @@ impl Source {
         let name_at = node.span().start;
         let implied = || Receiver::Implied(self.resolve(name, name_at));
         let assigns = |section: Node| {
-            section.is(&["cascade_section"])
-                && section.tokens().iter().any(|it| it.kind().ends_with('='))
+            section.is(&[Kind::CascadeSection])
+                && section.tokens().iter().any(|it| it.is_of(Family::AssignmentMark))
         };
-        let (span, receiver) = match parent.kind() {
-            "assignable_expression" if parent.child_count() == 1 => (outer.span(), implied()),
-            "assignable_expression" if parent.field("property") == Some(node) => {
-                let written = parent.field("object").map(|object| self.text(object.span()));
+        let (span, receiver) = match parent.sort() {
+            Kind::AssignableExpression if parent.child_count() == 1 => (outer.span(), implied()),
+            Kind::AssignableExpression if parent.field(Field::Property) == Some(node) => {
+                let written = parent.field(Field::Object).map(|object| self.text(object.span()));
                 (outer.span(), written.map_or(Receiver::This, Receiver::Written))
             }
-            "for_statement" | "for_element"
-                if parent.field("name") != Some(node) && node.next_sibling()?.is(&["in"]) =>
+            Kind::ForStatement | Kind::ForElement
+                if parent.field(Field::Name) != Some(node)
+                    && node.next_sibling()?.is(&[Kind::In]) =>
             {
                 (
                     parent.span().start
-                        ..parent.field("value").map_or(head(parent).end, |it| it.span().end),
+                        ..parent.field(Field::Value).map_or(head(parent).end, |it| it.span().end),
                     implied(),
                 )
             }
-            "cascade_selector" if parent.child_count() == 1 && assigns(outer) => {
+            Kind::CascadeSelector if parent.child_count() == 1 && assigns(outer) => {
                 let target = outer.parent()?.child(0)?;
                 (
                     outer.span(),
-                    if target.is(&["this"]) {
+                    if target.is(&[Kind::This]) {
                         Receiver::This
                     } else {
                         Receiver::Written(self.text(target.span()))
                     },
                 )
             }
-            _ if parent.field("property") == Some(node)
+            _ if parent.field(Field::Property) == Some(node)
                 && assigns(outer)
                 && outer.parts().first() == Some(&parent) =>
             {
@@ -118,9 +120,10 @@ impl Source {
         };
         let holder = match path.iter().find(|it| it.is(TYPES)) {
             Some(class)
-                if class.is(&["class_declaration"]) && class.child_of(&["mixin"]).is_none() =>
+                if class.is(&[Kind::ClassDeclaration])
+                    && class.child_of(&[Kind::Mixin]).is_none() =>
             {
-                Holder::Class(self.text(class.field("name")?.span()))
+                Holder::Class(self.text(class.field(Field::Name)?.span()))
             }
             Some(_) => Holder::Anything,
             None => Holder::Nothing,
@@ -147,7 +150,7 @@ impl Source {
         let path = self.around(*name_at);
         // The VM copies a `finally` for each way through it, and breaks in only one copy.
         let is_copied =
-            path.iter().take_while(|&&it| !is_function(it)).any(|it| it.is(&["finally_clause"]));
+            path.iter().take_while(|&&it| !is_function(it)).any(|it| it.is(&[Kind::FinallyClause]));
         let first = setter.or_else(|| self.first_sure(&own, span.start)).filter(|_| !is_copied);
         let direct = first.map(|stop| Approach {
             anchors: vec![Anchor::Stop { stop, within: stop..stop + 1 }],
@@ -158,7 +161,7 @@ impl Source {
         });
         let mut all = Vec::from_iter(direct);
         all.extend(self.approaches(span.start, *name_at, span.clone(), stops));
-        let is_loop = path.get(1).is_some_and(|it| it.kind().starts_with("for_"));
+        let is_loop = path.get(1).is_some_and(|it| it.is_of(Family::For));
         let through = path.get(1).filter(|_| is_loop).map_or(span.clone(), |it| it.span());
         all.iter_mut().for_each(|approach| approach.region.push(through.clone()));
         all
