@@ -73,7 +73,7 @@ fn wander(debug: &mut Debug, rng: &mut TestRng, steps: usize) {
 
 on_every_vm! {
     fn logpoints_count_what_the_program_counts(vm) {
-        for seed in seeds() {
+        for seed in seeds(1) {
             let folder = tempfile::tempdir().unwrap();
             let generated = Generated::new(&mut seeded(seed), vm.is_dart_3());
             let counting = printed_by(vm, &write_file(folder.path(), "counting.dart", generated.counting()));
@@ -94,7 +94,7 @@ on_every_vm! {
     }
 
     fn a_random_walk_with_hovers_changes_nothing_and_never_loses_the_program(vm) {
-        for seed in seeds() {
+        for seed in seeds(1) {
             let (folder, mut rng) = (tempfile::tempdir().unwrap(), seeded(seed));
             let program = write_file(folder.path(), "plain.dart", Generated::new(&mut rng, vm.is_dart_3()).plain());
             let mut debug = Debug::stopped_on(vm, &program, "start");
@@ -119,7 +119,7 @@ void main() {
 
     #[test]
     fn a_walk_through_the_sdk_changes_nothing() {
-        for seed in seeds() {
+        for seed in seeds(1) {
             let folder = tempfile::tempdir().unwrap();
             let program = write_file(folder.path(), "main.dart", PROGRAM);
             let mut debug =

@@ -112,9 +112,11 @@ pub fn seeded(seed: u32) -> TestRng {
     TestRng::from_seed(RngAlgorithm::ChaCha, &seed.to_le_bytes().repeat(8))
 }
 
-/// `DART_DAP_SEEDS=100` runs the seeded tests for longer.
-pub fn seeds() -> std::ops::Range<u32> {
-    0..std::env::var("DART_DAP_SEEDS").map_or(1, |count| count.parse().unwrap())
+/// `DART_DAP_SEEDS=100` runs the seeded tests for longer, and `DART_DAP_SEEDS=84..85` repeats one seed.
+pub fn seeds(usual: u32) -> std::ops::Range<u32> {
+    let Ok(given) = std::env::var("DART_DAP_SEEDS") else { return 0..usual };
+    let (first, end) = given.split_once("..").unwrap_or(("0", &given));
+    first.parse().unwrap()..end.parse().unwrap()
 }
 
 impl Generated {
