@@ -9,7 +9,7 @@ use crate::vm::{Frame, Step};
 pub struct Ledger {
     /// The user's and the hidden ones together, since the VM gives one id to all at one place.
     pub breakpoints: IsolateBreakpoints,
-    /// The VM forgets it at the next pause, whatever the cause of that is.
+    /// A breakpoint ends it. An exception or a `pause` does not: the VM then pauses at the very next stop.
     pub step: Option<StepInFlight>,
     /// The VM pauses when one of these goes on. It keeps them through other pauses, and nothing
     /// calls one off. The oldest is first.

@@ -151,8 +151,13 @@ impl Pause {
             ledger.waking = Some(owners.clone());
         }
         self.woken = woken.map(|(_, owners)| owners).or(waking).unwrap_or_default();
-        self.stepped =
-            step.filter(|_| cause == Cause::StepEnd).map(|it| it.owners).unwrap_or_default();
+        let outlasts = matches!(cause, Cause::Exception | Cause::Interrupt | Cause::OwnInterrupt)
+            && !program.isolate.vm.is_web();
+        match step {
+            Some(step) if cause == Cause::StepEnd => self.stepped = step.owners,
+            Some(step) if outlasts => ledger.step = Some(StepInFlight { deepest: None, ..step }),
+            _ => {}
+        }
         cause
     }
 
