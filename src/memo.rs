@@ -32,6 +32,11 @@ impl<T, const CAPACITY: usize> Memo<T, CAPACITY> {
         Box::pin(slot.get_or_try_init(async || fetch().await.map(Rc::new))).await.cloned()
     }
 
+    /// The answer, if it is at hand.
+    pub fn peek(&self, key: &str) -> Option<Rc<T>> {
+        self.0.borrow().peek(key)?.get().cloned()
+    }
+
     /// What is still being fetched goes only to those who have asked already.
     pub fn clear(&self) -> Vec<(String, Rc<T>)> {
         let slots = self.0.replace(LruCache::unbounded());

@@ -215,6 +215,7 @@ impl Binder<'_> {
     /// `None` if the VM refuses.
     pub async fn add(&self, line: u32, column: Option<u32>) -> Result<Option<vm::Breakpoint>> {
         let (isolate, script) = (&self.program.isolate, self.script);
+        let (line, column) = self.program.script(&script.id).await?.as_the_vm_counts(line, column);
         let added = match self.program.locator.key(&script.uri) {
             SourceKey::File(_) => isolate.call(rpc::AddBreakpointWithScriptUri {
                 script_uri: &script.uri,

@@ -52,7 +52,7 @@ async fn holds(scope: &Scope, wanted: &UserBreakpoint) -> Result<bool> {
     let Some(condition) = wanted.condition() else { return Ok(true) };
     let generation = Some(scope.stop.program.generation());
     let condition = bare_expression(condition);
-    let node = scope.evaluate_again(condition, wanted.compiled_in.get() == generation).await?;
+    let node = scope.evaluate_often(condition, wanted.compiled_in.get() == generation).await?;
     wanted.compiled_in.set(generation);
     let value = node.value();
     match value.kind {
@@ -73,7 +73,8 @@ async fn interpolate(scope: &Scope, parts: &[Part]) -> String {
         match part {
             Part::Text(text) => line += text,
             Part::Code(code) => {
-                match async { scope.evaluate(code).await?.interpolated().await }.await {
+                match async { scope.evaluate_often(code, false).await?.interpolated().await }.await
+                {
                     Ok(text) => line += &text,
                     Err(error) => line += &crate::values::failure_text(&error),
                 }

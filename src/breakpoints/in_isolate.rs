@@ -78,6 +78,15 @@ pub struct Hit {
     /// With one, it is not hit until that has been followed to its target.
     pub approach: Option<Rc<Approach>>,
     pub receiver: Option<Rc<str>>,
+    /// Of a write under way: how many frames the stack has, up to and with its own.
+    pub depth: usize,
+}
+
+impl Hit {
+    /// The receiver, if it is at the anchor what it will be at the write.
+    pub fn receiver_at_anchor(&self) -> Option<&str> {
+        self.receiver.as_deref().filter(|_| self.approach.as_ref().is_some_and(|it| it.is_direct()))
+    }
 }
 
 impl Entry {
@@ -89,6 +98,7 @@ impl Entry {
             start: binding.start,
             approach: binding.approach.clone(),
             receiver: binding.receiver.clone(),
+            depth: 0,
         }
     }
 }

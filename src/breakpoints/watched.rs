@@ -5,16 +5,19 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, bail, error};
-use crate::eval::Scope;
+use crate::eval::{Resolver, Scope};
 use crate::sources::{Origin, Program};
 use crate::stack::Stop;
 use crate::syntax::lexical::mentions;
 use crate::syntax::{Binding, Holder, Receiver, Source, Write, may_write};
 use crate::values::{Node, type_name};
-use crate::variables::Storage;
-use crate::vm::{Field, Kind, LibraryRef, Value};
+use crate::variables::{Holder as Owner, Storage};
+use crate::vm::{Field, Kind, LibraryRef, Value, rpc};
 
 pub(super) const NOT_ON_THE_WEB: &str = "The web's debug service does not tell where a write is made, so nothing can be watched. Set a breakpoint where it is assigned.";
+
+/// How many objects are compared at a write whose own object cannot be read.
+const MOST_CANDIDATES: usize = 500;
 
 /// As JSON, this is its `dataId`, so that one on a variable means the same in a later session.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -25,6 +28,9 @@ pub struct Watched {
     library: String,
     class: Option<String>,
     pub object: Option<Object>,
+    /// The class whose every object is watched.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub every: Option<String>,
     /// The class of what it held at first, if that can change with no assignment.
     holds: Option<String>,
 }
@@ -44,7 +50,7 @@ impl Object {
 }
 
 impl Watched {
-    pub async fn of(Storage { scope, field, object }: Storage) -> Result<Watched> {
+    pub async fn of(Storage { scope, field, holder }: Storage) -> Result<Watched> {
         let (program, name) = (&scope.stop.program, &field.name);
         if program.isolate.vm.is_web() {
             bail!("{NOT_ON_THE_WEB}");
@@ -71,11 +77,16 @@ impl Watched {
             library: library.uri,
             class,
             object: None,
+            every: None,
             holds: None,
         };
-        let value = match object {
-            Some(node) => watched.take_object(&node).await?,
-            None => watched.read_static(program).await?,
+        let value = match holder {
+            Owner::Object(node) => watched.take_object(&node).await?,
+            Owner::Static => watched.read_static(program).await?,
+            Owner::Every(class) => {
+                (watched.label, watched.every) = (format!("{class}.{name}"), Some(class));
+                Value::default()
+            }
         };
         let can_change = !value.is_scalar() && !matches!(value.kind, Kind::Closure | Kind::Record);
         watched.holds = (value.is_instance() && can_change).then(|| type_name(&value).to_owned());
@@ -119,8 +130,14 @@ impl Watched {
             self.holds.iter().map(|class| format!("a change inside the {class} that it holds"));
         let sources = (!unread.is_empty())
             .then(|| format!("a write in {}, whose source is not at hand", unread.join(", ")));
-        let all: Vec<_> =
-            inside.chain(sources).chain(["a write by native code".to_owned()]).collect();
+        let crowd = self.every.iter().map(|class| {
+            format!("one to what a call returns, once there are over {MOST_CANDIDATES} of {class}")
+        });
+        let all: Vec<_> = inside
+            .chain(sources)
+            .chain(crowd)
+            .chain(["a write by native code".to_owned()])
+            .collect();
         format!("It sees assignments, and not {}.", all.join(", or "))
     }
 
@@ -133,14 +150,17 @@ impl Watched {
     }
 
     pub async fn read_static(&self, program: &Program) -> Result<Value> {
-        let field: Field = program.isolate.object(&self.static_field(program).await?.id).await?;
+        let field: Field = program.isolate.object(&self.declaration(program).await?.id).await?;
         Ok(field.static_value.map(|value| *value).unwrap_or_default())
     }
 
-    pub async fn static_field(&self, program: &Program) -> Result<Field> {
+    pub async fn declaration(&self, program: &Program) -> Result<Field> {
         let library = program.library(&self.own_library(program).await?.id).await?;
         let among = |fields: &[Field]| {
-            fields.iter().find(|it| it.name == self.name && it.is_static).cloned()
+            fields
+                .iter()
+                .find(|it| it.name == self.name && it.is_static == self.every.is_none())
+                .cloned()
         };
         let found =
             match library.classes.iter().find(|class| Some(&class.name) == self.class.as_ref()) {
@@ -155,7 +175,7 @@ impl Watched {
         let library = self.own_library(&stop.program).await?;
         Ok(match id {
             Some(id) => Scope::within(stop, id, library),
-            None => Scope::within(stop, &self.static_field(&stop.program).await?.owner.id, library),
+            None => Scope::within(stop, &self.declaration(&stop.program).await?.owner.id, library),
         })
     }
 
@@ -172,6 +192,7 @@ impl Watched {
         let holders = classes.iter().map(String::as_str).chain(["extension", "mixin"]);
         may_write(text, &self.name).is_some_and(|has_receiver| {
             has_receiver
+                || self.every.is_some()
                 || self.class.is_none()
                 || holders.into_iter().any(|it| mentions(text, it).next().is_some())
         })
@@ -179,6 +200,17 @@ impl Watched {
 
     pub(super) fn may_be_written_by(&self, write: &Write, source: &Source) -> bool {
         let is_static_member = Some(Binding::Member { is_static: true });
+        if self.every.is_some() {
+            // A subclass may be anywhere, so the object itself has to tell.
+            let is_bare = matches!(write.receiver, Receiver::Implied(_) | Receiver::This);
+            let is_own_member =
+                write.receiver == Receiver::Implied(Some(Binding::Member { is_static: false }));
+            let is_namesake = is_own_member
+                && matches!(&write.holder, Holder::Class(it) if Some(it) != self.class.as_ref());
+            return !(is_namesake
+                || write.receiver == Receiver::Implied(is_static_member)
+                || (is_bare && write.holder == Holder::Nothing));
+        }
         match (&write.receiver, &self.object, &self.class) {
             (Receiver::Implied(binding), Some(_), _) if *binding == is_static_member => false,
             (Receiver::Implied(_) | Receiver::This, Some(object), _) => match &write.holder {
@@ -202,8 +234,55 @@ impl Watched {
         }
     }
 
+    /// For a watch on every object: the one that `receiver` gives, if it is of the class. `None` if
+    /// only running code could tell.
+    async fn written_object(&self, receiver: &str, scope: &Scope) -> Option<Option<Value>> {
+        let resolver = Resolver::of(scope).await.ok()?;
+        let value = resolver.value(resolver.path(receiver).await).await?.value();
+        let ancestry = scope.stop.program.ancestry(&value.class.id).await.ok()?;
+        // The class that applies a mixin is named `_Class&Base&Mixin`.
+        let is_one =
+            ancestry.iter().any(|class| class.name.rsplit('&').next() == self.every.as_deref());
+        Some(is_one.then_some(value))
+    }
+
+    /// For a watch on every object: those that a write in this frame may be to.
+    pub async fn candidates(&self, receiver: Option<&str>, scope: &Scope) -> Result<Vec<Value>> {
+        if let Some(receiver) = receiver
+            && let Some(found) = self.written_object(receiver, scope).await
+        {
+            return Ok(Vec::from_iter(found));
+        }
+        let program = &scope.stop.program;
+        let object_id = &self.declaration(program).await?.owner.id;
+        let all = rpc::GetInstances {
+            object_id,
+            limit: MOST_CANDIDATES,
+            include_subclasses: true,
+            include_implementers: true,
+        };
+        let mut found = Vec::new();
+        for value in program.isolate.call(all).await?.instances {
+            if program
+                .supertypes(&value)
+                .await?
+                .iter()
+                .any(|name| Some(name) == self.every.as_ref())
+            {
+                found.push(value);
+            }
+        }
+        Ok(found)
+    }
+
     /// False only if the top frame shows at no cost that the write is to another object.
     pub async fn may_be(&self, receiver: &str, stop: &Rc<Stop>) -> bool {
+        if self.every.is_some() {
+            return self
+                .written_object(receiver, &Scope::frame(stop, 0))
+                .await
+                .is_none_or(|it| it.is_some());
+        }
         let Some(object) = self.object.as_ref().filter(|it| it.identity != 0) else { return true };
         let found = Scope::frame(stop, 0).read(receiver, true).await.map(|node| node.value());
         found.is_none_or(|it| !it.is_instance() || it.identity_hash_code == object.identity)

@@ -40,7 +40,7 @@ impl WriteSites {
                 )
             }
             Some(_) => {}
-            None => drop(watched.static_field(program).await?),
+            None => drop(watched.declaration(program).await?),
         }
         let wanted = watched.clone();
         let scripts = program.scripts_where(move |text| wanted.may_be_written_in(text)).await?;
@@ -121,10 +121,11 @@ async fn bind(
 ) -> Result<Option<Binding>> {
     let Some(code) = source.code_around(write.name_at) else { return Ok(None) };
     let stops = binder.program.stops(&binder.script.id, code).await?;
-    for approach in source.ways_through(write, watched.object.is_some(), &stops) {
+    for approach in
+        source.ways_through(write, watched.object.is_some() || watched.every.is_some(), &stops)
+    {
         let Some(breakpoints) = binder.anchors(source, &approach, text).await? else { continue };
         let receiver = match &write.receiver {
-            _ if !approach.is_direct() => None,
             Receiver::Implied(_) | Receiver::This => Some("this".into()),
             Receiver::Written(text) => Some(text.as_str().into()),
             Receiver::Unknown => None,

@@ -6,6 +6,7 @@ mod editor;
 pub mod events;
 pub mod framing;
 mod message;
+pub mod own;
 mod progress;
 pub mod requests;
 mod stdio;

@@ -1,12 +1,10 @@
 //! Having the VM compile and run an expression, around the ways in which that goes wrong.
 
-use std::rc::Rc;
-
 use super::evaluate::{LOCALS_ARE_READ_ONLY, Place, Scope};
-use super::initializers::uninitialized;
+use super::initializers::check_reads;
 use super::lasting::{self, LOCKER};
-use super::meaning::Meanings;
 use super::prelude::{Prelude, failure, reason_in};
+use super::resolver::Resolver;
 use crate::error::{Error, Result, bail};
 use crate::stack::locals;
 use crate::syntax::simple_expression::EXCEPTION;
@@ -18,7 +16,7 @@ const BOUND_EXCEPTION: &str = "dartDapException";
 
 struct Evaluation<'a> {
     scope: &'a Scope,
-    meanings: Meanings,
+    resolver: Resolver,
     /// The names that the expression may take from its scope.
     names: Vec<String>,
     prelude: Prelude,
@@ -68,11 +66,7 @@ async fn run_once(
     bound: &[(&str, &str)],
     is_typed: bool,
 ) -> Result<Value> {
-    let frame = match scope.place {
-        Place::Frame(index) => scope.stop.frame(index).await?,
-        Place::Library(_) | Place::Within(..) => Rc::default(),
-    };
-    let meanings = Meanings::at(&scope.stop.program, frame).await;
+    let resolver = Resolver::of(scope).await?;
     let snippet = Snippet::parse(expression);
     let accesses = snippet.as_ref().map(Snippet::accesses).unwrap_or_default();
     let names: Vec<_> = match snippet {
@@ -82,26 +76,34 @@ async fn run_once(
         None => expression.split(|c| !is_name_char(c) || c == '$').map(str::to_owned).collect(),
     };
     for name in names.iter().filter(|name| *name == "this" || *name == expression.trim()) {
-        if let Some(reason) = meanings.lack(name).await {
+        if let Some(reason) = resolver.lack(name).await {
             return Err(Error::NoValue(reason));
         }
     }
-    let (variables, locker) = lasting::used(scope, &meanings, &names, is_typed).await?;
+    let (variables, locker) = lasting::used(&resolver, &names, is_typed).await?;
     let mut changes = Vec::new();
     for access in accesses.iter().filter(|access| access.receiver.is_none()) {
         let variable = variables.iter().find(|it| !it.is_final && it.name == access.name);
         changes.extend(variable.map(|it| (access, it.place.clone())));
+        changes.extend(resolver.as_extension_member(&access.name).await.map(|text| (access, text)));
     }
+    let mut bound: Vec<_> =
+        bound.iter().map(|&(name, id)| (name.to_owned(), id.to_owned())).collect();
     if let Some(snippet) = snippet.as_ref().filter(|_| scope.is_only_looking) {
-        for access in uninitialized(scope, &meanings, snippet, &accesses).await {
+        let reads = Box::pin(check_reads(&resolver, snippet, &accesses)).await;
+        for access in reads.uninitialized {
             let reason = format!("`{}` is not initialized.", snippet.text_of(access));
             changes.push((access, failure(&reason)));
         }
+        for (access, node) in reads.done {
+            let name = format!("dartDapRead{}", bound.len());
+            changes.push((access, format!("({name} as dynamic)")));
+            bound.push((name, node.value().id));
+        }
     }
 
-    let prelude = meanings.prelude(&names).await;
-    let bound = bound.iter().map(|&(name, id)| (name.to_owned(), id.to_owned())).collect();
-    let mut evaluation = Evaluation { scope, meanings, names, prelude, bound };
+    let prelude = Prelude::for_names(&resolver, &names).await;
+    let mut evaluation = Evaluation { scope, resolver, names, prelude, bound };
     evaluation.bound.extend(locker.map(|id| (LOCKER.to_owned(), id)));
     for variable in variables.iter().filter(|it| it.is_final || snippet.is_none()) {
         evaluation.prelude.borrow_variable(&variable.name, &variable.place);
@@ -150,7 +152,7 @@ async fn run_once(
 
 impl Evaluation<'_> {
     async fn run(&self, expression: &str, may_assign: bool) -> Result<Value> {
-        let (vm, frame) = (&self.scope.stop.program.isolate.vm, &self.meanings.frame);
+        let (vm, frame) = (&self.scope.stop.program.isolate.vm, &self.resolver.frame);
         if !vm.has(Feature::EvaluationBesideLateLocals)
             && let Some(name) = frame.vars.iter().find_map(|v| v.name.strip_suffix("#initializer"))
         {
@@ -193,15 +195,15 @@ impl Evaluation<'_> {
     }
 
     fn has_lost_this(&self) -> bool {
-        let frame = &self.meanings.frame;
+        let frame = &self.resolver.frame;
         frame.function.as_ref().is_some_and(|it| it.is_closure() && it.owner.class().is_some())
             && !frame.vars.iter().any(|variable| variable.name == "this")
     }
 
     async fn is_in_generic_class(&self) -> bool {
-        let function = self.meanings.frame.function.as_ref();
+        let function = self.resolver.frame.function.as_ref();
         function.is_some_and(|function| function.owner.class().is_some())
-            && self.meanings.source().await.is_none_or(|(source, at)| source.is_in_generic_type(at))
+            && self.resolver.source().await.is_none_or(|(source, at)| source.is_in_generic_type(at))
     }
 
     async fn attempt(&self, expression: &str, how: Locals) -> Result<Value> {
@@ -210,7 +212,7 @@ impl Evaluation<'_> {
         let frame = match self.scope.place {
             // An earlier attempt may have used up ids.
             Place::Frame(index) if how != Locals::InFrame => stop.frame(index).await?,
-            _ => self.meanings.frame.clone(),
+            _ => self.resolver.frame.clone(),
         };
         let visible = locals(&frame);
         let is_used = |it: &&&Variable| {

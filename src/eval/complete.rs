@@ -7,14 +7,15 @@ use futures_util::future::join_all;
 
 use super::evaluate::{Place, Scope};
 use super::lasting;
+use super::resolver::{Meaning, Resolver};
 use super::signatures::{extension_members, named_parameters};
 use crate::dap::CompletionItemType as Sort;
 use crate::error::Result;
 use crate::stack::locals;
 use crate::syntax::{is_name_char, lexical};
-use crate::values::members::{is_visible, plain_field};
+use crate::values::members::is_visible;
 use crate::values::node::Node;
-use crate::vm::{Class, Field, FunctionRef, Kind, Library, LibraryRef, Value};
+use crate::vm::{Class, FunctionRef, Kind, Library, LibraryRef};
 
 const KEYWORDS: [&str; 10] =
     ["as", "const", "false", "is", "new", "null", "super", "this", "throw", "true"];
@@ -74,8 +75,13 @@ async fn in_scope(scope: &Scope, library: &LibraryRef) -> Result<Names> {
             names.extend(class_members(&ancestry, library, false));
             names.extend(class_members(&ancestry[..1], library, true));
         }
-        if let Some(this) = extension_receiver(scope).await {
-            let ancestry = scope.stop.program.ancestry(&this.class.id).await?;
+        // In an extension's method, `this` is of no class that owns the function.
+        if let Some(this) = Resolver::of(scope)
+            .await?
+            .this()
+            .filter(|_| frame.vars.iter().any(|it| it.name == "#this"))
+        {
+            let ancestry = scope.stop.program.ancestry(&this.value().class.id).await?;
             names.extend(class_members(&ancestry, library, false));
         }
         names.extend(locals(&frame).iter().map(|local| (local.name.clone(), Sort::Variable)));
@@ -108,8 +114,7 @@ async fn called(scope: &Scope, library: &LibraryRef, callee: &str) -> Option<Fun
             .find(|it| it.name == callee || it.name == name)
             .cloned();
     }
-    let value =
-        value_of(scope, &own, if receiver.is_empty() { "this" } else { receiver }).await?.value();
+    let value = value_of(scope, if receiver.is_empty() { "this" } else { receiver }).await?.value();
     let ancestry = program.ancestry(&value.class.id).await.ok()?;
     match ancestry.iter().flat_map(|class| &class.functions).find(|it| it.name == name) {
         Some(method) => Some(method.clone()),
@@ -125,38 +130,25 @@ async fn called(scope: &Scope, library: &LibraryRef, callee: &str) -> Option<Fun
 }
 
 /// As far as it can be had with no code run.
-async fn value_of(scope: &Scope, library: &Library, receiver: &str) -> Option<Rc<Node>> {
-    if let Some(node) = scope.read(receiver, false).await {
-        return Some(node);
+async fn value_of(scope: &Scope, receiver: &str) -> Option<Rc<Node>> {
+    let resolver = Resolver::of(scope).await.ok()?;
+    let mut meaning = resolver.path(receiver).await;
+    if matches!(meaning, Meaning::Unknown) {
+        let mut links = receiver.split('.').map(|link| link.trim_end_matches('!'));
+        let (first, variables) = (links.next()?, lasting::variables(&scope.stop).await.ok()?);
+        meaning = Meaning::Value(variables.into_iter().find(|(name, _)| name == first)?.1);
+        for name in links {
+            meaning = resolver.member(meaning, name).await;
+        }
     }
-    let mut links = receiver.split('.').map(|link| link.trim_end_matches('!'));
-    let first = links.next()?;
-    let mut value = match scope.read(first, false).await {
-        Some(node) => Some(node.value()),
-        None if first == "this" => extension_receiver(scope).await,
-        None => global_value(scope, library, first).await,
-    };
-    if value.is_none() {
-        value = lasting::variables(&scope.stop)
-            .await
-            .ok()?
-            .into_iter()
-            .find(|(name, _)| name == first)
-            .map(|(_, it)| it.value());
-    }
-    for name in links {
-        let object = value.filter(|it| it.kind == Kind::PlainInstance && it.is_instance())?;
-        plain_field(&scope.stop.program.ancestry(&object.class.id).await.ok()?, name)?;
-        value = scope.stop.program.isolate.instance(&object, 0..1).await.ok()?.field(name).cloned();
-    }
-    Some(Node::kept(&scope.stop, value?, None))
+    resolver.value(meaning).await
 }
 
 async fn members(scope: &Scope, library: &LibraryRef, receiver: &str, word: &str) -> Result<Names> {
     let program = &scope.stop.program;
     let own = program.library(&library.id).await?;
     let visible = [vec![own.clone()], imports(scope, &own, None).await].concat();
-    let node = value_of(scope, &own, receiver).await;
+    let node = value_of(scope, receiver).await;
     if let Some(record) = node.as_ref().filter(|node| node.value().kind == Kind::Record) {
         let fields = record.fetch(0..1).await?.fields;
         return Ok(fields.iter().map(|field| (field.name().to_owned(), Sort::Field)).collect());
@@ -171,34 +163,18 @@ async fn members(scope: &Scope, library: &LibraryRef, receiver: &str, word: &str
     let prefixed = imports(scope, &own, Some(receiver)).await;
     let mut names: Names =
         prefixed.iter().flat_map(|l| top_level(l)).filter(|(n, _)| !n.starts_with('_')).collect();
-    if let Some(class) =
-        visible.iter().flat_map(|l| &l.classes).find(|class| class.name == receiver)
-    {
-        names.extend(class_members(&[program.class(&class.id).await?], library, true));
+    let class = match Resolver::of(scope).await?.path(receiver).await {
+        Meaning::Class(id) => Some(id),
+        _ => visible
+            .iter()
+            .flat_map(|it| &it.classes)
+            .find(|it| it.name == receiver)
+            .map(|it| it.id.clone()),
+    };
+    if let Some(id) = class {
+        names.extend(class_members(&[program.class(&id).await?], library, true));
     }
     Ok(names)
-}
-
-/// What `this` is in an extension's method.
-async fn extension_receiver(scope: &Scope) -> Option<Value> {
-    let Place::Frame(index) = scope.place else { return None };
-    let frame = scope.stop.frame(index).await.ok()?;
-    let this =
-        frame.vars.iter().find(|local| local.name == "#this" && local.value.is_instance())?;
-    Some(this.value.clone())
-}
-
-async fn global_value(scope: &Scope, library: &Library, name: &str) -> Option<Value> {
-    let field = library.variables.iter().find(|field| field.name == name)?;
-    scope
-        .stop
-        .program
-        .isolate
-        .object::<Field>(&field.id)
-        .await
-        .ok()?
-        .static_value
-        .map(|value| *value)
 }
 
 async fn imports(scope: &Scope, library: &Library, prefix: Option<&str>) -> Vec<Rc<Library>> {

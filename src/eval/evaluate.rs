@@ -7,7 +7,7 @@ use crate::error::{Error, Result, bail};
 use crate::stack::{Stop, locals};
 use crate::syntax::{check_size, simple_expression};
 use crate::values::node::{AccessPath, Node};
-use crate::vm::{LibraryRef, Value};
+use crate::vm::{Frame, LibraryRef, Value};
 
 pub const LOCALS_ARE_READ_ONLY: &str = "the Dart VM cannot change a local variable: it would \
     report success and keep the old value. Fields, elements and top-level variables can be set.";
@@ -25,6 +25,8 @@ pub struct Scope {
 pub enum Place {
     Frame(usize),
     Library(Rc<LibraryRef>),
+    /// In a call that only awaits. The VM has its place, and none of its variables.
+    Awaiting(Rc<Frame>, Rc<LibraryRef>),
     /// Inside the object or the class that has this id.
     Within(Rc<str>, Rc<LibraryRef>),
 }
@@ -40,6 +42,10 @@ impl Scope {
 
     pub fn within(stop: &Rc<Stop>, id: &str, library: LibraryRef) -> Scope {
         Scope { place: Place::Within(id.into(), library.into()), ..Scope::frame(stop, 0) }
+    }
+
+    pub fn awaiting(stop: &Rc<Stop>, frame: Frame, library: LibraryRef) -> Scope {
+        Scope { place: Place::Awaiting(frame.into(), library.into()), ..Scope::frame(stop, 0) }
     }
 
     pub fn frame_index(&self) -> Option<usize> {
@@ -66,30 +72,37 @@ impl Scope {
             Place::Frame(index) => {
                 self.stop.program.library_of(&*self.stop.frame(*index).await?).await
             }
-            Place::Library(library) | Place::Within(_, library) => Ok((**library).clone()),
+            Place::Library(library) | Place::Awaiting(_, library) | Place::Within(_, library) => {
+                Ok((**library).clone())
+            }
         }
     }
 
     pub async fn evaluate(&self, expression: &str) -> Result<Rc<Node>> {
-        self.evaluate_again(expression, false).await
+        check(expression)?;
+        match self.read(expression, false).await {
+            Some(node) => Ok(node),
+            None => Ok(Node::kept(&self.stop, self.run(expression, &[]).await?, Some(expression))),
+        }
     }
 
-    /// `is_known_to_compile` says that the same expression has worked at this place before.
-    pub async fn evaluate_again(
+    /// For an expression that is evaluated at each hit. `is_known_to_compile` says that it has
+    /// worked at this place before.
+    pub async fn evaluate_often(
         &self,
         expression: &str,
         is_known_to_compile: bool,
     ) -> Result<Rc<Node>> {
-        if expression.trim().is_empty() {
-            bail!("The expression is empty.");
-        }
         if !is_known_to_compile {
-            check_size(expression).map_err(Error::Explained)?;
+            check(expression)?;
         }
         if let Some(node) = self.read(expression, is_known_to_compile).await {
             return Ok(node);
         }
-        Ok(Node::kept(&self.stop, self.run(expression, &[]).await?, Some(expression)))
+        match super::reusable::call(self, expression).await {
+            Some(outcome) => outcome,
+            None => Ok(Node::kept(&self.stop, self.run(expression, &[]).await?, Some(expression))),
+        }
     }
 
     /// The value, if it can be had without running any code.
@@ -103,8 +116,13 @@ impl Scope {
         {
             return Some(Node::local(&self.stop, frame_index, unset));
         }
-        let interpreter =
-            Interpreter { stop: &self.stop, frame: &frame, frame_index, is_known_to_compile };
+        let interpreter = Interpreter {
+            scope: self,
+            stop: &self.stop,
+            frame: &frame,
+            frame_index,
+            is_known_to_compile,
+        };
         let node = interpreter.evaluate(&parsed).await?;
         Some(match node.access_path {
             Some(_) => node,
@@ -121,18 +139,11 @@ impl Scope {
     pub async fn run(&self, expression: &str, bound: &[(&str, &str)]) -> Result<Value> {
         super::compiled::run(self, expression, bound).await
     }
+}
 
-    /// The locals and members that take precedence over top-level names here.
-    pub async fn names_hiding_globals(&self) -> Vec<String> {
-        let Place::Frame(index) = self.place else { return Vec::new() };
-        let Ok(frame) = self.stop.frame(index).await else { return Vec::new() };
-        let mut names: Vec<_> = frame.vars.iter().map(|variable| variable.name.clone()).collect();
-        if let Some(owner) = frame.function.as_ref().and_then(|function| function.owner.class())
-            && let Ok(class) = self.stop.program.class(&owner.id).await
-        {
-            names.extend(class.fields.iter().map(|field| field.name.clone()));
-            names.extend(class.functions.iter().map(|function| function.name.clone()));
-        }
-        names
+fn check(expression: &str) -> Result<()> {
+    if expression.trim().is_empty() {
+        bail!("The expression is empty.");
     }
+    check_size(expression).map_err(Error::Explained)
 }

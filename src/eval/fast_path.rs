@@ -9,6 +9,7 @@ use std::rc::Rc;
 use futures_util::FutureExt;
 use futures_util::future::LocalBoxFuture;
 
+use super::{Meaning, Resolver, Scope};
 use crate::stack::{Stop, locals};
 use crate::syntax::Binding;
 use crate::syntax::simple_expression::{EXCEPTION, Expression};
@@ -19,6 +20,7 @@ use crate::values::node::{AccessPath, Node, Route, Slot, shows_all_members};
 use crate::vm::{ClassRef, DartString, Frame, Kind, Value, ValueType};
 
 pub struct Interpreter<'a> {
+    pub scope: &'a Scope,
     pub stop: &'a Rc<Stop>,
     pub frame: &'a Frame,
     pub frame_index: usize,
@@ -97,24 +99,11 @@ impl Interpreter<'_> {
         if self.frame.vars.iter().any(|variable| variable.name == name) {
             return local(name);
         }
-        // A top-level name would hide an inherited field, but not one that the class declares.
-        let this = local("this")?;
-        // The VM lacks a constant, or an outer local that a closure does not use.
-        if self.is_written_as_local(name).await {
-            return None;
-        }
-        let class =
-            self.stop.program.class(&self.frame.function.as_ref()?.owner.class()?.id).await.ok()?;
-        class.fields.iter().find(|field| field.name == name && !field.is_static)?;
+        let (this, resolver) = (local("this")?, Resolver::of(self.scope).await.ok()?);
+        // Whether a top-level name hides an inherited one takes too long to learn here.
+        (resolver.binding(name).await != Some(Binding::Elsewhere)).then_some(())?;
+        matches!(resolver.name(name).await, Meaning::OfThis).then_some(())?;
         self.member(&this, name).await
-    }
-
-    async fn is_written_as_local(&self, name: &str) -> bool {
-        let Some(site) = self.stop.program.site(self.frame).await else { return false };
-        matches!(
-            site.syntax().await.and_then(|it| it.resolve(name, site.offset)),
-            Some(Binding::Local(_))
-        )
     }
 
     async fn member(&self, target: &Rc<Node>, name: &str) -> Option<Rc<Node>> {

@@ -2,12 +2,10 @@
 
 use std::rc::Rc;
 
-use super::evaluate::Scope;
-use super::meaning::Meanings;
+use super::resolver::{Meaning, Resolver};
 use crate::error::Result;
 use crate::sources::Program;
-use crate::stack::{Stop, locals};
-use crate::syntax::Binding;
+use crate::stack::Stop;
 use crate::syntax::lexical::{string_literal, type_arguments};
 use crate::values::literal::quoted;
 use crate::values::node::{AccessPath, Node, Slot};
@@ -27,15 +25,15 @@ pub struct Used {
 
 /// Those of `names` that mean a variable of the console's, and the id of the locker if they need it.
 pub async fn used(
-    scope: &Scope,
-    meanings: &Meanings,
+    resolver: &Resolver,
     names: &[String],
     is_typed: bool,
 ) -> Result<(Vec<Used>, Option<String>)> {
+    let scope = &resolver.scope;
     let (program, mut wanted) = (&scope.stop.program, Vec::new());
     let known = program.locker.variables.borrow().clone();
     for (name, is_final) in known.into_iter().filter(|(name, _)| names.contains(name)) {
-        if !is_the_programs(scope, meanings, &name).await {
+        if matches!(resolver.name(&name).await, Meaning::Unknown) {
             wanted.push((name, is_final));
         }
     }
@@ -63,30 +61,6 @@ pub async fn used(
         used.push(Used { name, is_final, place });
     }
     Ok((used, Some(id)))
-}
-
-async fn is_the_programs(scope: &Scope, meanings: &Meanings, name: &str) -> bool {
-    let (program, frame) = (&scope.stop.program, &meanings.frame);
-    if locals(frame).iter().any(|it| it.name == name)
-        || !matches!(meanings.binding(name).await, None | Some(Binding::Elsewhere))
-    {
-        return true;
-    }
-    let this = frame
-        .vars
-        .iter()
-        .find(|it| matches!(&*it.name, "this" | "#this") && it.value.is_instance());
-    if let Some(this) = this
-        && let Ok(ancestry) = program.ancestry(&this.value.class.id).await
-        && ancestry.iter().any(|it| {
-            it.fields.iter().any(|it| it.name == name)
-                || it.functions.iter().any(|it| it.name == name)
-        })
-    {
-        return true;
-    }
-    let Ok(library) = scope.own_library().await else { return false };
-    program.declared(&library, None, name).await.is_some()
 }
 
 async fn cells(stop: &Rc<Stop>) -> Result<(String, Vec<(String, Rc<Node>)>)> {

@@ -1,5 +1,6 @@
 //! Running and completing the Dart that the user types.
 
+mod by_position;
 mod compiled;
 mod complete;
 pub mod evaluate;
@@ -7,10 +8,12 @@ mod fast_path;
 mod initializers;
 pub mod input;
 pub mod lasting;
-pub mod meaning;
 mod prelude;
+mod resolver;
+mod reusable;
 mod signatures;
 
+pub use by_position::{hover_range, hovered, inline_values, means_another};
 pub use complete::complete;
 pub use evaluate::Scope;
-pub use meaning::{hovered, means_another};
+pub use resolver::{Meaning, Resolver};

@@ -3,7 +3,10 @@
 //! Declaring a local anew leaves it to the compiler to tell a use from a string, a member or a
 //! variable of the expression's own.
 
+use super::resolver::Resolver;
+use crate::stack::locals;
 use crate::syntax::lexical::bare_expression;
+use crate::syntax::{Binding, Local, Snippet, Source};
 use crate::values::literal::quoted;
 use crate::values::node::type_name;
 use crate::vm::{Kind, Variable};
@@ -31,6 +34,26 @@ pub fn reason_in(thrown: &str) -> Option<&str> {
 }
 
 impl Prelude {
+    /// Declares what the VM lacks of these names.
+    pub async fn for_names(resolver: &Resolver, names: &[String]) -> Prelude {
+        let mut prelude = Prelude::default();
+        for name in names.iter().filter(|name| *name != "this") {
+            if prelude.declares(name) {
+                continue;
+            }
+            if let Some(reason) = resolver.lack(name).await {
+                prelude.fail_on_use(name, &reason);
+            } else if let Some((source, offset)) = resolver.source().await
+                && !locals(&resolver.frame)
+                    .iter()
+                    .any(|it| it.name == *name && it.value.is_instance())
+            {
+                declare_constant(&mut prelude, source, name, offset);
+            }
+        }
+        prelude
+    }
+
     pub fn declares(&self, name: &str) -> bool {
         self.redeclared.iter().any(|known| known == name)
     }
@@ -80,4 +103,21 @@ impl Prelude {
         };
         self.redeclared.iter().find(is_refused).map(String::as_str)
     }
+}
+
+/// Older compilers leave nothing of a local constant.
+fn declare_constant(prelude: &mut Prelude, source: &Source, name: &str, offset: usize) {
+    let Some(Binding::Local(Local { constant: Some(constant), declared_at, .. })) =
+        source.resolve(name, offset)
+    else {
+        return;
+    };
+    if declared_at >= offset || prelude.declares(name) {
+        return;
+    }
+    let used = Snippet::parse(&constant.value).map(|value| value.accesses()).unwrap_or_default();
+    for access in used.iter().filter(|access| access.receiver.is_none()) {
+        declare_constant(prelude, source, &access.name, declared_at);
+    }
+    prelude.declare(&format!("const {}", constant.written_type), name, &constant.value);
 }

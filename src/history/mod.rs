@@ -32,6 +32,8 @@ pub struct History {
     /// By thread.
     present: RefCell<HashMap<u64, Present>>,
     last_reference: Rc<Cell<u32>>,
+    /// The expressions that the editor has watched lately, the newest last.
+    watches: RefCell<Vec<String>>,
 }
 
 struct Present {
@@ -88,11 +90,23 @@ impl History {
         let Some((stop, moment, first_notes)) = present else { return };
         let noted = async {
             first_notes.await;
-            moment.note_top_locals(&stop).await
+            let watches = self.watches.borrow().clone();
+            moment.note_top_locals(&stop).await?;
+            moment.note_watches(&stop, &watches).await;
+            Result::<()>::Ok(())
         };
         if !stop.program.isolate.is_stuck() {
             drop(tokio::time::timeout(PATIENCE, noted).await);
         }
+    }
+
+    pub fn add_watch(&self, expression: &str) {
+        const MOST: usize = 16;
+        let mut watches = self.watches.borrow_mut();
+        watches.retain(|known| known != expression);
+        watches.push(expression.to_owned());
+        let excess = watches.len().saturating_sub(MOST);
+        watches.drain(..excess);
     }
 
     pub fn end(&self, thread: u64) {

@@ -10,10 +10,14 @@ use super::seen::Seen;
 use crate::dap::Variable;
 use crate::dap::events::{StopReason, Stopped};
 use crate::error::Result;
+use crate::eval::Scope;
 use crate::sources::Position;
 use crate::stack::{Stop, locals};
+use crate::values::objects::declared_fields;
+use crate::values::preview::scalar_preview;
 use crate::values::{Format, Node, preview, type_name};
 use crate::variables::text_row;
+use crate::vm::Kind;
 
 const MOST_FRAMES: usize = 20;
 /// Of the values that were opened or evaluated at one stop.
@@ -102,7 +106,42 @@ impl Moment {
             let seen = seen_locals(stop, index, &*stop.frame(index).await?, false).await;
             self.keep_locals(index, seen);
         }
+        match top {
+            Some(index) => self.note_fields_of_this(stop, index).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn note_fields_of_this(&self, stop: &Rc<Stop>, index: usize) -> Result<()> {
+        let seen = self.locals(index).into_iter().find(|it| it.name() == "this");
+        let reference = seen.map(|it| it.opens_as).filter(|&it| it > 0 && self.rows(it).is_empty());
+        let frame = stop.frame(index).await?;
+        let this =
+            frame.vars.iter().find(|it| it.name == "this" && it.value.kind == Kind::PlainInstance);
+        let Some((reference, this)) = reference.zip(this) else { return Ok(()) };
+        let this = Node::local(stop, index, this);
+        let instance = this.fetch_fields().await?;
+        let row = |at: usize| {
+            let (name, value) = (instance.fields[at].name(), &instance.fields[at].value);
+            Variable {
+                evaluate_name: Some(format!("this.{name}")),
+                ..text_row(name.to_owned(), scalar_preview(value, Format::default()), 0)
+            }
+        };
+        let rows: Vec<_> =
+            declared_fields(&this, &instance).await.listed().into_iter().map(row).collect();
+        self.note_rows(reference, Some(index), &rows);
         Ok(())
+    }
+
+    /// For a stop that the editor has not seen, and so has not evaluated its watches at.
+    pub(super) async fn note_watches(&self, stop: &Rc<Stop>, expressions: &[String]) {
+        for expression in expressions.iter().filter(|it| self.find(0, it).is_none()) {
+            if let Some(node) = Scope::frame(stop, 0).read(expression, false).await {
+                let text = preview(&node, Format::default(), false).await;
+                self.note_evaluation(0, expression, &text_row(String::new(), text, 0));
+            }
+        }
     }
 
     pub fn note_locals(&self, frame: usize, rows: &[Variable]) {
@@ -200,12 +239,14 @@ async fn seen_locals(
     frame: &crate::vm::Frame,
     is_brief: bool,
 ) -> Vec<Seen> {
-    /// No rows were asked for under this.
+    /// No rows were asked for under these.
     const UNOPENED: u32 = u32::MAX;
+    const UNOPENED_THIS: u32 = UNOPENED - 1;
     let seen = locals(frame).into_iter().map(async |local| {
         let value = &local.value;
         let text = preview(&Node::local(stop, index, local), Format::default(), is_brief).await;
-        let reference = if value.is_instance() && !value.is_scalar() { UNOPENED } else { 0 };
+        let unopened = if local.name == "this" && !is_brief { UNOPENED_THIS } else { UNOPENED };
+        let reference = if value.is_instance() && !value.is_scalar() { unopened } else { 0 };
         Seen::of(&Variable {
             ty: value.is_instance().then(|| type_name(value).into()),
             ..text_row(local.name.trim_start_matches('#').to_owned(), text, reference)

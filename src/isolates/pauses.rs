@@ -99,6 +99,7 @@ impl Controller {
             ..stopped
         };
         self.services().history.begin(&stop, &stopped);
+        self.plans.watches.record(&stop, &self.context).await;
         if self.traces_on(&stop, &stopped).await {
             return;
         }

@@ -9,6 +9,7 @@ use super::requests::{
 };
 use crate::dap::RawRequest;
 use crate::dap::dart::*;
+use crate::dap::own::*;
 use crate::dap::requests::*;
 use crate::history::Travel;
 use crate::launch::Mode;
@@ -52,6 +53,8 @@ pub fn route(session: &Rc<Session>, request: RawRequest) {
         .cancellable::<Evaluate>(evaluation::evaluate)
         .cancellable::<SetExpression>(evaluation::set_expression)
         .cancellable::<Completions>(evaluation::completions)
+        .cancellable::<GetHoverRange>(evaluation::hover_range)
+        .cancellable::<GetInlineValues>(evaluation::inline_values)
         .cancellable::<Source>(code::source)
         .cancellable::<Locations>(code::locations)
         .cancellable::<LoadedSources>(code::loaded_sources)

@@ -22,6 +22,6 @@ pub use catalog::Catalog;
 pub use locator::{Locator, Origin, SourceKey};
 pub use namespace::Declared;
 pub use package_config::PackageConfig;
-pub use program::{CodeCache, Opened, Program};
+pub use program::{CodeCache, Opened, Program, Reusable};
 pub use site::Site;
 pub use text::{Position, ScriptText};

@@ -1,15 +1,17 @@
 //! What a top-level name means in a library, through its imports and their exports.
 
 use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
 
 use super::{Origin, Program};
-use crate::vm::{Dependency, Library, LibraryRef};
+use crate::vm::{Dependency, Field, Library, LibraryRef};
 
 /// Each with the id of what it names, where that is of use.
 #[derive(Clone)]
 pub enum Declared {
-    Variable(String),
+    Variable(Rc<Field>),
     Class(String),
+    Extension { library: String },
     Function,
     Prefix,
 }
@@ -21,7 +23,19 @@ pub(super) struct Namespace {
 }
 
 impl Namespace {
-    pub(super) fn of(library: &Library) -> Namespace {
+    pub(super) fn of(id: &str, library: &Library) -> Namespace {
+        // The VM has no extensions, only their members, which it names `Extension.member`.
+        let members = library
+            .variables
+            .iter()
+            .map(|it| &it.name)
+            .chain(library.functions.iter().map(|it| &it.name));
+        let extensions = members.filter_map(|name| {
+            Some((
+                name.split_once('.')?.0.to_owned(),
+                Declared::Extension { library: id.to_owned() },
+            ))
+        });
         let prefixes = library
             .dependencies
             .iter()
@@ -29,10 +43,17 @@ impl Namespace {
         let functions = library.functions.iter().map(|it| (it.name.clone(), Declared::Function));
         let classes =
             library.classes.iter().map(|it| (it.name.clone(), Declared::Class(it.id.clone())));
-        let variables =
-            library.variables.iter().map(|it| (it.name.clone(), Declared::Variable(it.id.clone())));
+        let variables = library
+            .variables
+            .iter()
+            .map(|it| (it.name.clone(), Declared::Variable(it.clone().into())));
         Namespace {
-            names: prefixes.chain(functions).chain(classes).chain(variables).collect(),
+            names: prefixes
+                .chain(extensions)
+                .chain(functions)
+                .chain(classes)
+                .chain(variables)
+                .collect(),
             dependencies: library.dependencies.clone(),
         }
     }
@@ -41,6 +62,38 @@ impl Namespace {
 impl Program {
     /// Looks outside the SDK only.
     pub async fn declared(
+        &self,
+        library: &LibraryRef,
+        prefix: Option<&str>,
+        name: &str,
+    ) -> Option<Declared> {
+        const LONGEST_CHAIN: usize = 8;
+        let (mut library, mut path) =
+            (library.clone(), prefix.map_or(name.to_owned(), |prefix| format!("{prefix}.{name}")));
+        for _ in 0..LONGEST_CHAIN {
+            let (prefix, name) =
+                path.split_once('.').map_or((None, &*path), |(prefix, name)| (Some(prefix), name));
+            if let Some(found) = self.listed(&library, prefix, name).await {
+                return Some(found);
+            }
+            (library, path) = self.aliased(name).await?;
+        }
+        None
+    }
+
+    /// What the program's one typedef of this name stands for, and its library. The VM lists none.
+    async fn aliased(&self, name: &str) -> Option<(LibraryRef, String)> {
+        let catalog = self.catalog().await.ok()?;
+        let survey = catalog.survey().await?;
+        let (uri, target) = survey.alias(name)?;
+        let script = catalog.scripts.iter().find(|script| script.uri == uri)?;
+        Some((
+            self.libraries_of(std::slice::from_ref(script)).await.ok()?.pop()?,
+            target.to_owned(),
+        ))
+    }
+
+    async fn listed(
         &self,
         library: &LibraryRef,
         prefix: Option<&str>,

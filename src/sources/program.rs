@@ -2,8 +2,11 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::rc::{Rc, Weak};
+
+use lru::LruCache;
 
 use super::locker::Locker;
 use super::namespace::Namespace;
@@ -13,17 +16,27 @@ use crate::error::{Result, error};
 use crate::memo::Memo;
 use crate::syntax::Span;
 use crate::vm::{
-    self, Class, Feature, Frame, FunctionRef, Instance, Isolate, Kind, Library, LibraryRef,
+    self, Class, Feature, Frame, FunctionRef, Instance, Isolate, KeptId, Kind, Library, LibraryRef,
     Location, Value, rpc,
 };
 
 const MOST_RETIRED: usize = 32;
+const MOST_REUSABLE: NonZeroUsize = NonZeroUsize::new(128).unwrap();
 
 pub struct Program {
     pub isolate: Isolate,
     pub locator: Rc<Locator>,
     pub locker: Locker,
+    /// By an expression and its place. `None` if it has to be compiled each time.
+    pub reusable: RefCell<LruCache<String, Option<Rc<Reusable>>>>,
     cache: Rc<CodeCache>,
+}
+
+/// An expression as a closure in the isolate.
+pub struct Reusable {
+    pub closure: Rc<KeptId>,
+    /// The locals that it takes.
+    pub parameters: Vec<String>,
 }
 
 /// Shared by the isolates of one group, since they run the same code.
@@ -59,7 +72,13 @@ pub struct Opened;
 
 impl Program {
     pub fn new(isolate: Isolate, locator: Rc<Locator>, cache: Rc<CodeCache>) -> Program {
-        Program { isolate, locator, cache, locker: Locker::default() }
+        Program {
+            isolate,
+            locator,
+            cache,
+            locker: Locker::default(),
+            reusable: RefCell::new(LruCache::new(MOST_REUSABLE)),
+        }
     }
 
     pub fn cache(&self) -> &Rc<CodeCache> {
@@ -180,7 +199,7 @@ impl Program {
     }
 
     pub(super) async fn namespace(&self, library_id: &str) -> vm::Result<Rc<Namespace>> {
-        let fetch = async || Ok(Namespace::of(&*self.library(library_id).await?));
+        let fetch = async || Ok(Namespace::of(library_id, &*self.library(library_id).await?));
         self.cache.namespaces.get(library_id, fetch).await
     }
 
@@ -262,7 +281,9 @@ impl Program {
     }
 
     pub async fn position(&self, location: &Location) -> Option<Position> {
-        match location.line {
+        let is_miscounted =
+            self.cache.scripts.peek(&location.script.id).is_some_and(|it| it.has_lone_returns());
+        match location.line.filter(|_| !is_miscounted) {
             Some(line) => Position::new(line, location.column.unwrap_or(1)),
             None if location.token_pos < 0 => None,
             None => self.script(&location.script.id).await.ok()?.position(location.token_pos),
@@ -276,6 +297,12 @@ impl Program {
             Some(position) => format!("{file}:{}", position.line),
             None => file,
         }
+    }
+
+    /// Whether some class may have a `late` field of this name, with an initializer.
+    pub async fn may_be_late(&self, name: &str) -> bool {
+        let Ok(catalog) = self.catalog().await else { return false };
+        catalog.survey().await.is_some_and(|it| it.may_be_late(name))
     }
 
     /// Whether an extension type might give `member` a meaning of its own.

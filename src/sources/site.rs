@@ -77,12 +77,14 @@ impl Program {
 
     /// Where to show the frame, or this other position of its text.
     pub async fn shown(&self, frame: &Frame, instead: Option<Position>) -> Option<Shown> {
+        let can_change = self.locator.origin(&location_of(frame)?.script.uri) != Origin::Sdk;
+        // The text comes first, since it may correct the VM's line.
+        let site = if can_change { self.site(frame).await } else { None };
         let position = match instead {
             Some(position) => position,
             None => self.running_position(frame).await?,
         };
-        let can_change = self.locator.origin(&location_of(frame)?.script.uri) != Origin::Sdk;
-        Some(match if can_change { self.site(frame).await } else { None } {
+        Some(match site {
             Some(site) => self.in_file(&site.text, position),
             None => Shown { position, is_edited: false },
         })

@@ -1,8 +1,9 @@
-//! One pass over the program's files, for two questions that the VM answers slowly or not at all.
+//! One pass over the program's files, for questions that the VM answers slowly or not at all.
 //!
 //! Which libraries may provide a top-level name? Asking each takes a thousand calls in a Flutter
 //! app. And which names do extension types give a meaning of their own? Such types leave no trace
-//! at run time, so a value's class alone does not tell what `.member` means.
+//! at run time, so a value's class alone does not tell what `.member` means. Nor does the VM know
+//! typedefs, or which fields are `late`.
 
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
@@ -24,6 +25,10 @@ pub struct Survey {
     unread: Vec<u32>,
     /// `None` if some source cannot be read.
     extension_type_names: Option<HashSet<String>>,
+    /// The hashes of the names that may be `late` with an initializer.
+    late_names: HashSet<u32>,
+    /// Each typedef's script and the class that it names. `None` if two have the name.
+    aliases: HashMap<String, Option<(u32, String)>>,
 }
 
 impl Survey {
@@ -45,6 +50,14 @@ impl Survey {
                 .extend(saved.ok().is_none_or(|saved| saved >= compiled_after).then_some(index));
             let top_level = TopLevel::scan(&bytes);
             survey.declarations.extend(top_level.names.iter().map(|name| (hash(name), index)));
+            survey.late_names.extend(top_level.late_names.iter().map(|name| hash(name)));
+            for (alias, target) in top_level.aliases {
+                survey
+                    .aliases
+                    .entry(alias)
+                    .and_modify(|it| *it = None)
+                    .or_insert(Some((index, target)));
+            }
             for included in &top_level.included {
                 let found = resolve(uri, included).and_then(|it| indices.get(it.as_str()));
                 found.inspect(|&&it| survey.includers.entry(it).or_default().push(index));
@@ -100,6 +113,16 @@ impl Survey {
             }
         }
         found
+    }
+
+    pub fn may_be_late(&self, name: &str) -> bool {
+        self.late_names.contains(&hash(name.as_bytes()))
+    }
+
+    /// The URI of a typedef's script, and the class as it is named there.
+    pub fn alias(&self, name: &str) -> Option<(&str, &str)> {
+        let (script, target) = self.aliases.get(name)?.as_ref()?;
+        Some((&self.uris[*script as usize], target))
     }
 
     pub fn extension_type_may_declare(&self, name: &str) -> bool {

@@ -9,6 +9,7 @@ use std::time::SystemTime;
 use tokio::sync::OnceCell;
 
 use super::edits::Edits;
+use crate::syntax::lexical::Lines;
 use crate::syntax::{Source, Span};
 use crate::vm::{DartString, LibraryRef, Script};
 
@@ -38,6 +39,8 @@ pub struct ScriptText {
     pub has_offsets: bool,
     /// Sorted by token position.
     tokens: Vec<(i64, Position)>,
+    /// If some line ends in a lone return: the lines as they are, and as the VM counts them.
+    miscount: Option<[Lines; 2]>,
     syntax: OnceCell<Option<Source>>,
     /// The VM's possible breakpoints, by the code that they were asked for.
     pub(super) stops: RefCell<HashMap<Span, Rc<[usize]>>>,
@@ -77,8 +80,18 @@ impl ScriptText {
                 matches!(before, Some(10 | 13))
             }
         };
+        let has_offsets = tokens.iter().filter(|token| is_offset(token)).count() * 2 > tokens.len();
+        let miscount =
+            source.as_ref().filter(|_| has_offsets).and_then(|it| miscount(&it.0, &tokens));
+        if let Some([lines, _]) = &miscount {
+            for (token, at) in &mut tokens {
+                let offset = usize::try_from(*token).unwrap_or_default();
+                *at = Position { line: lines.line(offset), column: lines.column(offset) };
+            }
+        }
         ScriptText {
-            has_offsets: tokens.iter().filter(|token| is_offset(token)).count() * 2 > tokens.len(),
+            has_offsets,
+            miscount,
             uri: script.uri,
             library: script.library,
             source,
@@ -87,6 +100,21 @@ impl ScriptText {
             stops: RefCell::default(),
             on_disk: RefCell::default(),
         }
+    }
+
+    pub fn has_lone_returns(&self) -> bool {
+        self.miscount.is_some()
+    }
+
+    /// The line and column by which to ask the VM for a breakpoint.
+    pub fn as_the_vm_counts(&self, line: u32, column: Option<u32>) -> (u32, Option<u32>) {
+        let Some(([_, counted], span)) =
+            self.miscount.as_ref().and_then(|it| Some((it, it[0].span(line)?)))
+        else {
+            return (line, column);
+        };
+        let offset = span.start + column.unwrap_or(1).saturating_sub(1) as usize;
+        (counted.line(offset), Some(counted.column(offset)))
     }
 
     /// Where the token is, or else the nearest one before it.
@@ -128,4 +156,15 @@ impl ScriptText {
         }
         known.as_ref()?.edits.clone()
     }
+}
+
+/// Dart ends a line at a lone return, and its compiler's table of lines does not.
+fn miscount(units: &[u16], tokens: &[(i64, Position)]) -> Option<[Lines; 2]> {
+    const RETURN: u16 = b'\r' as u16;
+    units.contains(&RETURN).then_some(())?;
+    let (lines, (last, at)) = (Lines::of(units), tokens.last()?);
+    (lines.line(usize::try_from(*last).ok()?) > at.line).then_some(())?;
+    let without: Vec<_> =
+        units.iter().map(|&unit| if unit == RETURN { b' '.into() } else { unit }).collect();
+    Some([lines, Lines::of(&without)])
 }

@@ -188,6 +188,16 @@ impl Stop {
             }
             return Ok(top);
         }
+        // At a hidden pause, nobody is about to ask for the frames below.
+        let isolate = &self.program.isolate;
+        if index == 0
+            && self.is_paused
+            && !isolate.is_stopped.get()
+            && !isolate.vm.is_web()
+            && let Some(top) = isolate.stack(Some(1)).await?.frames.into_iter().next()
+        {
+            return Ok(self.top_frame.borrow_mut().insert(top.into()).clone());
+        }
         let frame = self.stack(Some(index + 1)).await?.frames.get(index).cloned();
         frame.map(Rc::new).ok_or_else(|| error!("The stack has no frame {index}."))
     }

@@ -99,6 +99,29 @@ impl Source {
             .any(|it| it.is(&[Kind::ExtensionDeclaration, Kind::ExtensionTypeDeclaration]))
     }
 
+    /// Where the class, mixin, enum or extension around the position begins.
+    pub fn type_around(&self, offset: usize) -> Option<usize> {
+        Some(self.around(offset).into_iter().find(|it| it.is(TYPES))?.span().start)
+    }
+
+    pub fn type_name_around(&self, offset: usize) -> Option<String> {
+        Some(self.text(
+            self.around(offset).into_iter().find(|it| it.is(TYPES))?.field(Field::Name)?.span(),
+        ))
+    }
+
+    /// Those of the functions and the class around the position.
+    pub fn type_parameters_at(&self, offset: usize) -> Vec<String> {
+        let path = self.around(offset).into_iter().filter(|&it| it.is(TYPES) || is_function(it));
+        let all = path.flat_map(|it| {
+            it.within(|it| it.is_of(Family::Signature) || it.is(&[Kind::TypeParameters]))
+        });
+        let names = all
+            .filter(|it| it.is(&[Kind::TypeParameter]))
+            .filter_map(|it| it.child_of(&[Kind::TypeIdentifier]));
+        names.map(|name| self.text(name.span())).collect()
+    }
+
     pub fn is_in_generic_type(&self, offset: usize) -> bool {
         let path = self.around(offset);
         path.iter().any(|node| node.is(TYPES) && node.child_of(&[Kind::TypeParameters]).is_some())

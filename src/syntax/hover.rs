@@ -2,7 +2,7 @@
 
 use tree_sitter::Node;
 
-use super::kinds::{Field, Kind};
+use super::kinds::{Family, Field, Kind};
 use super::tree::{Source, Span, Walk};
 
 #[derive(Debug, PartialEq)]
@@ -28,7 +28,16 @@ impl Source {
         };
         match parent.sort() {
             _ if path.iter().any(|node| node.is_error()) => None,
-            _ if name.is(&[Kind::TypeIdentifier]) || parent.is(&[Kind::Label]) => {
+            Kind::Label if outer.is(&[Kind::ObjectPattern, Kind::RecordPattern]) => {
+                Some(self.matched_field(outer, name).map_or(Hovered::Nothing, Hovered::Expression))
+            }
+            _ if name.is(&[Kind::TypeIdentifier])
+                || parent.is(&[Kind::Label, Kind::SymbolLiteral, Kind::StaticMemberShorthand]) =>
+            {
+                Some(Hovered::Nothing)
+            }
+            // A member of a cascade's member.
+            _ if parent.is_of(Family::Cascade) && parent.field(Field::Property) == Some(name) => {
                 Some(Hovered::Nothing)
             }
             Kind::MemberExpression
@@ -48,6 +57,54 @@ impl Source {
             }
             _ => None,
         }
+    }
+
+    /// What to mark for a hover at `offset`: the expression that ends there, or where that spans
+    /// lines or has effects, the name alone.
+    pub fn hover_span(&self, offset: usize) -> Option<Span> {
+        let [token, parent, ..] = *self.around(offset) else { return None };
+        let is_name = token.is(&[Kind::Identifier, Kind::IdentifierDollarEscaped, Kind::This]);
+        let is_index = parent.is(&[Kind::IndexExpression, Kind::NullAwareIndexExpression])
+            && !token.is_named();
+        let is_on_one_line =
+            self.lines.line(parent.span().start) == self.lines.line(parent.span().end);
+        let is_member =
+            parent.field(Field::Property) == Some(token) && !parent.is_of(Family::Cascade);
+        match () {
+            () if is_name && self.hovered(token.span()) == Some(Hovered::Nothing) => None,
+            () if (is_index || is_member) && is_on_one_line && !has_effects(parent) => {
+                Some(parent.span())
+            }
+            () => is_name.then(|| token.span()),
+        }
+    }
+
+    /// An expression for the field that `pattern` reads of the value which it is matched against.
+    fn matched_field(&self, pattern: Node, name: Node) -> Option<String> {
+        let outer = pattern.parent()?;
+        let matched = match outer.sort() {
+            Kind::ObjectPattern | Kind::RecordPattern => {
+                let label = pattern.prev_named_sibling().filter(|it| it.is(&[Kind::Label]))?;
+                self.matched_field(outer, label.child(0)?)?
+            }
+            sort => {
+                let subject = match sort {
+                    Kind::SwitchStatementCase => {
+                        outer.parent()?.parent()?.field(Field::Condition)?
+                    }
+                    Kind::SwitchExpressionCase => outer.parent()?.field(Field::Condition)?,
+                    Kind::IfStatement | Kind::IfElement => outer.field(Field::Condition)?,
+                    Kind::PatternVariableDeclaration | Kind::PatternAssignment => {
+                        outer.parts().pop()?
+                    }
+                    _ => return None,
+                };
+                self.text(Some(subject).filter(|&it| !has_effects(it))?.span())
+            }
+        };
+        let written = self.text(pattern.span());
+        let class = written.split('(').next().map(str::trim).filter(|it| !it.is_empty());
+        Some(format!("({matched} as {}).{}", class.unwrap_or("dynamic"), self.text(name.span())))
     }
 }
 
@@ -79,6 +136,17 @@ mod tests {
         let read =
             ["a!.b", "(a).b", "a?.b", "(box).size"].map(|it| Some(Expression(it.to_owned())));
         assert_eq!(found[..4], read);
-        assert_eq!(found[4..], [Some(Nothing), Some(Nothing), Some(Nothing), Some(Nothing), None]);
+        let side = Some(Expression("(s as Square).side".to_owned()));
+        assert_eq!(found[4..], [Some(Nothing), Some(Nothing), Some(Nothing), side, None]);
+    }
+
+    #[test]
+    fn a_range_reaches_from_the_receiver_to_the_name() {
+        let (source, at) = marked("f() { x + a?.^b[i^].c; g().^b; a\n.^b; g(^n: 1); }");
+        let found: Vec<_> = at
+            .iter()
+            .map(|&at| source.hover_span(at).map(|it| source.text(it)).unwrap_or_default())
+            .collect();
+        assert_eq!(found, ["a?.b", "a?.b[i]", "", "b", ""]);
     }
 }

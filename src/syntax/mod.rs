@@ -24,6 +24,7 @@ mod snippet;
 mod suite;
 mod top_level;
 mod tree;
+mod used_names;
 mod waits;
 mod writes;
 

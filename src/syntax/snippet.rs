@@ -110,6 +110,11 @@ impl Snippet {
         text + &self.source.text(done..self.own.end)
     }
 
+    /// Whether the expression is nothing but this access.
+    pub fn is_all(&self, access: &Access) -> bool {
+        self.text_of(access) == self.source.text(self.own.clone()).trim()
+    }
+
     pub fn text_of(&self, access: &Access) -> String {
         self.source.text(access.span.clone())
     }

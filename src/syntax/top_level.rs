@@ -11,6 +11,10 @@ pub struct TopLevel<'a> {
     pub parts: Vec<String>,
     pub imported: Vec<String>,
     pub has_extension_types: bool,
+    /// The members that are `late` and have an initializer.
+    pub late_names: Vec<&'a [u8]>,
+    /// Each typedef, with the name that its type begins with.
+    pub aliases: Vec<(String, String)>,
 }
 
 const DECLARING: [&[u8]; 8] =
@@ -31,7 +35,16 @@ impl TopLevel<'_> {
         let (mut found, mut tokens) = (TopLevel::default(), Tokens { text, at: 0 });
         let (mut depth, mut directive) = (0_usize, None);
         let [mut earlier, mut before, mut word]: [&[u8]; 3] = [b""; 3];
+        let (mut is_late, mut last): (_, &[u8]) = (false, b"");
         while let Some(token) = tokens.next() {
+            match (depth, token) {
+                (1, b"late") => is_late = true,
+                (1, b";") => is_late = false,
+                (1, b"=") if is_late && is_word(last) => found.late_names.push(last),
+                (0, b"typedef") => found.aliases.extend(alias(Tokens { text, at: tokens.at })),
+                _ => {}
+            }
+            last = token;
             if depth == 0 {
                 let is_declared = DECLARING.contains(&before)
                     || (before == b"const" && DECLARING.contains(&earlier));
@@ -61,6 +74,15 @@ impl TopLevel<'_> {
         }
         found
     }
+}
+
+/// Reads `Name<T> = prefix.Class` after a `typedef`.
+fn alias(mut tokens: Tokens) -> Option<(String, String)> {
+    let text = |token: &[u8]| String::from_utf8_lossy(token).into_owned();
+    let name = text(tokens.next()?);
+    let mut rest = std::iter::from_fn(|| tokens.next()).take_while(|token| *token != b";");
+    rest.find(|token| *token == b"=")?;
+    Some((name, rest.take_while(|token| is_word(token) || *token == b".").map(text).collect()))
 }
 
 /// The text of the class, mixin or enum of this name, from its keyword on.

@@ -12,8 +12,10 @@ use crate::dap::{
     VariablesArgumentsFilter,
 };
 use crate::error::{Result, bail};
+use crate::eval::Resolver;
 use crate::stack::locals;
-use crate::values::kind::kind_of;
+use crate::values::contents::Shape;
+use crate::values::kind::{ValueKind, kind_of};
 use crate::values::members::{self, field_node, is_visible};
 use crate::values::native::Native;
 use crate::values::node::{AccessPath, Node, Route, Slot};
@@ -172,7 +174,10 @@ impl Lister<'_> {
             );
         }
         let mut rows = self.rows(children).await;
-        if let Some(listing) = kind_of(node).await.and_then(|kind| kind.listing()) {
+        let own_listing = kind_of(node).await.and_then(|kind| kind.listing());
+        if let Some(listing) =
+            own_listing.or(Shape::by_interface(node).await.and_then(|it| it.listing()))
+        {
             rows.insert(0, self.computed(Lazy::Listing { of: node.clone(), listing }, false).await);
         }
         if lists_getters && has_getters {
@@ -209,10 +214,11 @@ impl Lister<'_> {
         fields.sort_by_key(|field| {
             field.location.as_ref().map(|at| (at.script.uri.clone(), at.token_pos))
         });
-        let hiding = self.view.scope.names_hiding_globals().await;
+        let resolver = Resolver::of(&self.view.scope).await?;
         let rows = fields.iter().enumerate().map(async |(index, &field)| {
-            let access_path =
-                static_access_path(field, &library.uri).filter(|s| !hiding.contains(&s.text));
+            let is_hidden =
+                field.owner.class().is_none() && resolver.hides_top_level(&field.name).await;
+            let access_path = static_access_path(field, &library.uri).filter(|_| !is_hidden);
             let unread =
                 Node::new(stop, Route::Static(field.clone().into()), Value::default(), None);
             // DWDS can give a static's value only by running its initializer.

@@ -8,6 +8,7 @@ use super::handles::{Entry, Handle};
 use super::inspector::Inspector;
 use crate::dap::Variable;
 use crate::error::{Error, Result, bail, error};
+use crate::eval::Resolver;
 use crate::eval::evaluate::{LOCALS_ARE_READ_ONLY, Scope};
 use crate::syntax::{lexical, simple_expression};
 use crate::values::layout::Layout;
@@ -204,10 +205,7 @@ async fn store(
     let home = field.owner.library().unwrap_or_else(|| own.clone());
     let is_reachable = match object {
         Some(_) => is_visible(&field.name, Some(&home.uri), Some(&own.uri)),
-        None => {
-            home.uri == own.uri
-                && !scope.names_hiding_globals().await.iter().any(|name| name == place)
-        }
+        None => home.uri == own.uri && !Resolver::of(scope).await?.hides_top_level(place).await,
     };
     let mut bound = Vec::new();
     if let Some(object) = object {

@@ -10,4 +10,4 @@ mod storage;
 
 pub use handles::{Branch, Children, FrameHandle};
 pub use inspector::{Inspector, Purpose, read_only, text_row};
-pub use storage::Storage;
+pub use storage::{Holder, Storage};

@@ -5,22 +5,28 @@ use std::rc::Rc;
 use super::children::{field_label, static_fields};
 use super::handles::Handle;
 use super::inspector::Inspector;
-use crate::error::{Error, Result, bail, error};
-use crate::eval::evaluate::{Place, Scope};
-use crate::eval::meaning::Meanings;
-use crate::sources::Declared;
-use crate::stack::locals;
-use crate::syntax::{Binding, Snippet};
+use crate::error::{Error, Result, error};
+use crate::eval::evaluate::Scope;
+use crate::eval::{Meaning, Resolver};
+use crate::syntax::Snippet;
 use crate::values::is_collection;
 use crate::values::members::plain_field;
 use crate::values::node::Node;
-use crate::vm::Field;
+use crate::vm::{Field, rpc};
 
 pub struct Storage {
     pub scope: Scope,
     pub field: Field,
-    /// A static or top-level variable has none.
-    pub object: Option<Rc<Node>>,
+    pub holder: Holder,
+}
+
+/// Whose field it is.
+pub enum Holder {
+    /// It is a static or top-level variable.
+    Static,
+    Object(Rc<Node>),
+    /// Each object of the class of this name.
+    Every(String),
 }
 
 fn local(name: &str) -> Error {
@@ -69,7 +75,11 @@ impl Inspector {
             Handle::Value(_) | Handle::Elements(..) | Handle::Entry { .. } => return Err(element()),
             _ => (None, None),
         };
-        Ok(Storage { scope, field: field.ok_or_else(|| no_field(name))?, object })
+        Ok(Storage {
+            scope,
+            field: field.ok_or_else(|| no_field(name))?,
+            holder: object.map_or(Holder::Static, Holder::Object),
+        })
     }
 }
 
@@ -82,76 +92,67 @@ impl Scope {
         let Some(access) = whole else {
             return Err(if expression.ends_with(']') { element() } else { no_field(expression) });
         };
-        let found = match &access.receiver {
-            None => self.storage_of_name(&access.name).await?,
-            Some(receiver) => self.storage_of_member(receiver, &access.name).await?,
-        };
-        found.ok_or_else(|| no_field(expression))
-    }
-
-    async fn storage_of_name(&self, name: &str) -> Result<Option<Storage>> {
-        let Place::Frame(index) = self.place else { return self.top_level(None, name).await };
-        let meanings = Meanings::at(&self.stop.program, self.stop.frame(index).await?).await;
-        let class = meanings.frame.function.as_ref().and_then(|function| function.owner.class());
-        let has =
-            |name| locals(&meanings.frame).iter().any(|it| it.name.trim_start_matches('#') == name);
-        match (meanings.binding(name).await, class) {
-            (binding, _) if has(name) || matches!(binding, Some(Binding::Local(_))) => {
-                Err(local(name))
-            }
-            (Some(Binding::Member { is_static: true }), Some(class)) => {
-                self.static_of(&class.id, name).await
-            }
-            (Some(Binding::Member { is_static: false }), _) => {
-                self.storage_of_member("this", name).await
-            }
-            _ => match self.top_level(None, name).await? {
-                None if has("this") => self.storage_of_member("this", name).await,
-                found => Ok(found),
+        let (resolver, name) = (Resolver::of(self).await?, &access.name);
+        let meaning = match &access.receiver {
+            None => resolver.name_or_member(name).await,
+            Some(receiver) => match resolver.path(receiver).await {
+                Meaning::Class(id) => {
+                    return self
+                        .storage_in_class(&id, name)
+                        .await?
+                        .ok_or_else(|| no_field(expression));
+                }
+                meaning @ (Meaning::Extension { .. } | Meaning::Prefix(_)) => {
+                    resolver.member(meaning, name).await
+                }
+                meaning => {
+                    if matches!(meaning, Meaning::Unknown)
+                        && let Some(id) = self.class_anywhere(receiver).await
+                    {
+                        return self
+                            .storage_in_class(&id, name)
+                            .await?
+                            .ok_or_else(|| no_field(expression));
+                    }
+                    // Evaluated, so that the object has the user's own words as its name.
+                    let object = self.clone().only_looking().evaluate(receiver).await?;
+                    if is_collection(&object.value()) {
+                        return Err(element());
+                    }
+                    resolver.member(Meaning::Value(object), name).await
+                }
             },
-        }
-    }
-
-    async fn storage_of_member(&self, receiver: &str, name: &str) -> Result<Option<Storage>> {
-        let (program, library) = (&self.stop.program, self.own_library().await?);
-        let (prefix, last) = receiver
-            .split_once('.')
-            .map_or((None, receiver), |(prefix, last)| (Some(prefix), last));
-        if self.read(prefix.unwrap_or(last), false).await.is_none() {
-            match program.declared(&library, prefix, last).await {
-                Some(Declared::Class(id)) => return self.static_of(&id, name).await,
-                Some(Declared::Prefix) => return self.top_level(Some(last), name).await,
-                _ => {}
-            }
-        }
-        let object = self.clone().only_looking().evaluate(receiver).await?;
-        if is_collection(&object.value()) {
-            return Err(element());
-        }
-        let field = plain_field(&program.ancestry(&object.value().class.id).await?, name).cloned();
-        Ok(field.map(|field| Storage { scope: self.clone(), field, object: Some(object) }))
-    }
-
-    async fn top_level(&self, prefix: Option<&str>, name: &str) -> Result<Option<Storage>> {
-        let program = &self.stop.program;
-        Ok(match program.declared(&self.own_library().await?, prefix, name).await {
-            Some(Declared::Variable(id)) => Some(Storage {
-                scope: self.clone(),
-                field: program.isolate.object(&id).await?,
-                object: None,
-            }),
-            _ => None,
-        })
-    }
-
-    async fn static_of(&self, class_id: &str, name: &str) -> Result<Option<Storage>> {
-        let class = self.stop.program.class(class_id).await?;
-        let Some(field) = class.fields.iter().find(|field| field.name == name) else {
-            return Ok(None);
         };
-        if !field.is_static {
-            bail!("Each {} has its own `{name}`. Name one object's.", class.name);
-        }
-        Ok(Some(Storage { scope: self.clone(), field: field.clone(), object: None }))
+        let (field, holder) = match meaning {
+            Meaning::Local(_) | Meaning::AbsentLocal => return Err(local(name)),
+            Meaning::Field(object, field) => (field, Holder::Object(object)),
+            Meaning::Static(field) => (field, Holder::Static),
+            _ => return Err(no_field(expression)),
+        };
+        Ok(Storage { scope: self.clone(), field: (*field).clone(), holder })
+    }
+
+    async fn storage_in_class(&self, class_id: &str, name: &str) -> Result<Option<Storage>> {
+        let ancestry = self.stop.program.ancestry(class_id).await?;
+        let of_class =
+            ancestry[0].fields.iter().find(|field| field.name == name && field.is_static);
+        let found = match of_class {
+            Some(field) => Some((field, Holder::Static)),
+            None => plain_field(&ancestry, name)
+                .map(|field| (field, Holder::Every(ancestry[0].name.clone()))),
+        };
+        Ok(found.map(|(field, holder)| Storage {
+            scope: self.clone(),
+            field: field.clone(),
+            holder,
+        }))
+    }
+
+    /// The one class of this name, though the scope does not import it.
+    async fn class_anywhere(&self, name: &str) -> Option<String> {
+        name.trim_start_matches('_').starts_with(char::is_uppercase).then_some(())?;
+        let all = self.stop.program.isolate.call(rpc::GetClassList {}).await.ok()?.classes;
+        let mut found = all.into_iter().filter(|class| class.name == name && !class.is_from_sdk());
+        found.next().filter(|_| found.next().is_none()).map(|class| class.id)
     }
 }

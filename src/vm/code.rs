@@ -280,6 +280,13 @@ impl FunctionRef {
         self.owner.owner_type == OwnerType::Function
     }
 
+    /// Its own, or for a closure that of the function around it.
+    pub fn outermost_name(&self) -> &str {
+        let functions =
+            self.owner.outwards().filter(|owner| owner.owner_type == OwnerType::Function);
+        functions.last().map_or(&self.name, |owner| &owner.name)
+    }
+
     /// As a stack trace has it: `Cart.total.<anonymous closure>`.
     pub fn qualified_name(&self) -> String {
         let owners = self.owner.outwards().filter(|owner| owner.owner_type != OwnerType::Library);

@@ -264,6 +264,16 @@ impl Isolate {
         }
     }
 
+    pub async fn call_closure(&self, id: &str, argument_ids: &[String]) -> Result<Value> {
+        self.run_code(rpc::Invoke {
+            target_id: id,
+            selector: "call",
+            argument_ids,
+            disable_breakpoints: true,
+        })
+        .await
+    }
+
     fn is_running_code(&self) -> bool {
         self.running_calls.borrow().iter().any(|call| call.strong_count() > 0)
     }

@@ -105,7 +105,6 @@ fn what_cannot_be_seen_is_said() {
         (&["Locals", "mine"], "id", "is final"),
         (&[], "mine.entries.length", "collection's elements"),
         (&[], "mine.hashCode", "If it is a getter"),
-        (&[], "Account.balance", "Name one object's"),
         (&[], "1 +", "no field or variable"),
     ] {
         let info = info(&mut debug, parent, name);
@@ -161,4 +160,38 @@ on_oldest_and_newest_vm! {
         assert_eq!(running.call("getIsolate", json!({}))["breakpoints"], json!([]));
         assert_eq!(running.evaluate("dart:async", "_RootZone._rootMap.length"), "0");
     }
+}
+
+#[test]
+fn a_watch_on_a_class_sees_each_of_its_objects_and_lasts_through_a_restart() {
+    let source = "class Scanner { int depth = 0; void enter() { depth++; } }
+class Sub extends Scanner { void leap() { depth += 10; } }
+class Other { int depth = 0; void enter() { depth++; } }
+final kept = Scanner();
+Scanner find() => kept;
+void main() {
+  final all = [Scanner(), Sub()]; // @start
+  for (final it in all) {
+    it.enter();
+  }
+  Other()..enter()..depth = 7;
+  (all[1] as Sub).leap();
+  all[0].depth = 1;
+  find().depth = 5;
+  Scanner()..depth = 6;
+  print(0); // @end
+}
+";
+    let mut debug = Debug::of_source(Vm::MAIN, source, json!({})).until("start");
+    assert_has(debug.eval(":watch --log Scanner.depth"), "Watching Scanner.depth");
+    debug.run_to("end");
+    debug.break_at(&["end"]);
+    debug.request("restart", json!({}));
+    debug.stop();
+    let console = debug.output("console");
+    let changes: Vec<_> = console
+        .lines()
+        .filter_map(|it| it.strip_prefix("Scanner.depth changed from ")?.split(" at ").next())
+        .collect();
+    assert_eq!(changes, ["0 to 1", "0 to 1", "1 to 11", "0 to 5", "0 to 6"].repeat(2), "{console}");
 }

@@ -100,3 +100,128 @@ fn a_restarted_frame_says_that_its_argument_may_have_changed() {
     debug.stop();
     assert_has(debug.output("console"), "assigns to `n`");
 }
+
+#[test]
+fn a_patterns_field_shows_that_of_the_matched_value() {
+    let mut debug = stopped();
+    let line = PROGRAM.lines().position(|it| it.contains("case Square")).unwrap();
+    let (column, frame) =
+        (PROGRAM.lines().nth(line).unwrap().find("side").unwrap(), debug.top()["id"].take());
+    let source = json!({ "path": debug.program });
+    let arguments = json!({ "expression": "side", "context": "hover", "frameId": frame, "source": source, "line": line + 1, "column": column + 1 });
+    assert_eq!(debug.request("evaluate", arguments)["result"], "2");
+}
+
+#[test]
+fn inline_values_stand_at_the_last_use_of_each_variable() {
+    let mut debug = stopped();
+    let arguments = json!({ "frameId": debug.top()["id"], "source": { "path": debug.program } });
+    let values = list(&debug.request("dart-dap.inlineValues", arguments)["values"]);
+    let stop = debug.line("stop");
+    for (text, line) in
+        [("n = 2", stop), ("_s = \"abc\"", stop - 1), ("shape = Square(side: 2)", stop - 4)]
+    {
+        assert!(values.contains(&json!({ "line": line, "text": text })), "{text}: {values:?}");
+    }
+}
+
+#[test]
+fn a_frame_that_only_awaits_evaluates_what_needs_none_of_its_variables() {
+    let source = "var n = 1, m = 2;
+Future<void> inner() async {
+  await null;
+  print(0); // @stop
+}
+void main() async { final n = m + 5; await inner(); print(n); }
+";
+    let mut debug = Debug::of_source(Vm::MAIN, source, json!({})).until("stop");
+    let frame = debug.frames().named("main")["id"].take();
+    let mut ask = |text| {
+        debug.try_request(
+            "evaluate",
+            json!({ "expression": text, "frameId": frame, "context": "repl" }),
+        )
+    };
+    assert_eq!(ask("m + 1").unwrap()["result"], "3");
+    assert_has(ask("n + 1").unwrap_err(), "only awaiting");
+}
+
+#[test]
+fn locals_are_alive_in_a_function_that_has_run_often() {
+    let source = "@pragma('vm:never-inline')
+void helper(int i) {
+  final twice = i * 2, next = twice + 1;
+  if (next == 3000001) throw 'no';
+}
+void main() { for (var i = 0; ; i++) helper(i); }
+";
+    let mut debug =
+        Debug::of_source(Vm::MAIN, source, json!({ "vmAdditionalArgs": ["--no-use-osr"] }));
+    assert_eq!(debug.start()["reason"], "exception");
+    assert_eq!(debug.rows(&["Locals"]).column("value"), ["1500000", "3000000", "3000001"]);
+}
+
+#[test]
+fn lines_that_end_in_a_lone_return_are_counted() {
+    let source = "void main() {\r  var a = 1;\r  print(a);\r  print(2);\n  print(3);\r}\r";
+    let mut debug = Debug::of_source(Vm::MAIN, source, json!({}));
+    debug.break_in(debug.program.clone(), json!([{ "line": 3 }, { "line": 5 }]));
+    debug.start();
+    for (line, command) in [(3, "next"), (4, "continue"), (5, "next")] {
+        assert_eq!(debug.top()["line"], line);
+        debug.step(command);
+    }
+}
+
+#[test]
+fn a_condition_is_compiled_once_and_is_right_for_each_object_type_and_reload() {
+    let source = "\
+String mark() => 'one';
+class Tag<T> {
+  Tag(this.suffix);
+  final String suffix;
+  void see(String name, List<T> all) {
+    name.length; // @see
+  }
+}
+void round() {
+  for (var i = 0; i < 200; i++) {
+    final name = 'n$i', tag = '${i % 7}';
+    i.isEven ? Tag<int>(tag).see(name, [i]) : Tag<String>(tag).see(name, [name]);
+  }
+}
+void main() {
+  round();
+  print(1); // @between
+  round();
+}
+";
+    let folder = tempfile::tempdir().unwrap();
+    let (program, log) =
+        (write_file(folder.path(), "main.dart", source), folder.path().join("log"));
+    let mut client = Client::spawn_with(|it| {
+        it.env("DART_DAP_LOG_FILE", &log).env("DART_DAP_LOG_LEVEL", "trace")
+    });
+    client.initialize(json!({}));
+    let mut debug = Debug::launch_with(client, Vm::MAIN, &program, json!({}));
+    let logpoint = json!({ "condition": "name.endsWith(suffix)", "logMessage": "{name} {all.runtimeType} {mark()} {all.toList()}" });
+    debug.break_with(&[("see", logpoint), ("between", json!({}))]);
+    debug.start();
+    std::fs::write(&program, source.replace("'one'", "'two'")).unwrap();
+    debug.eval(":reload");
+    debug.go();
+    debug.finish();
+    let line = |mark, i: u32| match i % 2 {
+        0 => format!("n{i} List<int> {mark} [{i}]"),
+        _ => format!("n{i} List<String> {mark} [n{i}]"),
+    };
+    let round = |mark| (0..200).filter(|i| i % 10 == i % 7).map(move |i| line(mark, i));
+    let console = debug.output("console");
+    assert_eq!(
+        Vec::from_iter(console.lines().filter(|it| it.starts_with('n'))),
+        Vec::from_iter(round("one").chain(round("two")))
+    );
+    let compiles =
+        std::fs::read_to_string(log).unwrap().matches(r#""method":"evaluateInFrame""#).count();
+    assert!(compiles < 30, "{compiles}");
+}

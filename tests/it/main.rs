@@ -21,6 +21,7 @@ mod faults;
 mod flow;
 mod flutter;
 mod full_sdk;
+mod hover_oracle;
 mod hovers;
 mod input;
 mod insides;

@@ -146,7 +146,7 @@ impl Approaches {
         let mut all: Vec<_> =
             self.walks.iter().filter(|it| it.breakpoint.wanted.watched().is_some()).collect();
         all.sort_by_key(|walk| (walk.depth, walk.entered_at.is_some()));
-        all.into_iter().map(|walk| walk.breakpoint.clone()).collect()
+        all.into_iter().map(|walk| Hit { depth: walk.depth, ..walk.breakpoint.clone() }).collect()
     }
 
     /// Returns when the step under way has taken so long that the isolate is to be paused.
@@ -175,7 +175,8 @@ impl Approaches {
         if let Some(top) = top.as_ref().filter(|_| context.ledger.has_stepped) {
             let is_woken = pause.woken.contains(&Owner::Approach);
             for hit in context.ledger.breakpoints.approached() {
-                let is_near = is_woken || (hit.receiver.is_none() && leads_on(&hit, top));
+                let is_near =
+                    is_woken || (hit.receiver_at_anchor().is_none() && leads_on(&hit, top));
                 if is_near && is_under_way(&stop.program, top, &hit).await {
                     anchors.push(hit);
                 }

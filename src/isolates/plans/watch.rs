@@ -1,7 +1,7 @@
 //! Telling whether a write has changed a watched value. It is read before each write that may
 //! concern it, and at each pause of the step across that write.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
 use super::{Context, Plan, Work};
@@ -9,22 +9,26 @@ use crate::breakpoints::{Hit, Owner, Verdict, Watched, judge};
 use crate::dap::events::{StopReason, Stopped};
 use crate::dap::{OutputEvent, OutputEventCategory};
 use crate::error::Result;
+use crate::eval::Scope;
 use crate::isolates::control::arbiter::Vote;
 use crate::isolates::control::pause::Pause;
 use crate::stack::Stop;
 use crate::values::{Format, Node, preview};
+use crate::variables::text_row;
 use crate::vm::{self, Kind, Value, rpc};
 
 #[derive(Default)]
 pub struct Watches {
-    /// By the id of the breakpoint.
-    under_way: HashMap<u64, Before>,
+    /// By the id of the breakpoint, and for one on every object, the identity of that.
+    under_way: BTreeMap<(u64, i64), Before>,
     /// The latest id of each watched object, by its key.
     ids: HashMap<String, String>,
 }
 
 struct Before {
     write: Hit,
+    /// For a watch on every object.
+    object: Option<Value>,
     value: Value,
     text: String,
 }
@@ -59,13 +63,17 @@ impl Watches {
         is_awaiting: bool,
     ) -> Vec<Change> {
         let mut changes = Vec::new();
-        for (id, before) in std::mem::take(&mut self.under_way) {
+        for (key, mut before) in std::mem::take(&mut self.under_way) {
             let Some(watched) = before.write.wanted.watched() else { continue };
-            let Ok(now) = self.read(stop, watched).await else { continue };
+            let Ok(now) = self.read(stop, watched, before.object.as_mut()).await else { continue };
             let mut text = before.text.clone();
             if !is_same(stop, &before.value, &now).await {
                 text = shown(stop, &now).await;
-                let object = watched.object.as_ref().and_then(|it| self.ids.get(&it.key()));
+                let object = watched
+                    .object
+                    .as_ref()
+                    .and_then(|it| self.ids.get(&it.key()))
+                    .or(before.object.as_ref().map(|it| &it.id));
                 if let Ok(scope) = watched.scope(stop, object.map(String::as_str)).await {
                     changes.push(Change {
                         text: format!("{} changed from {} to {text}", watched.label, before.text),
@@ -74,8 +82,8 @@ impl Watches {
                     });
                 }
             }
-            if is_awaiting || writes.iter().any(|it| it.wanted.id == id) {
-                self.under_way.insert(id, Before { value: now, text, ..before });
+            if is_awaiting || writes.iter().any(|it| it.wanted.id == key.0) {
+                self.under_way.insert(key, Before { value: now, text, ..before });
             }
         }
         self.expect(stop, writes).await;
@@ -84,19 +92,39 @@ impl Watches {
 
     /// At the end of a stop, in which the user may have changed the value.
     pub async fn begin_anew(&mut self, stop: &Rc<Stop>, writes: Vec<Hit>) {
-        let earlier = self.under_way.drain().map(|(_, before)| before.write).collect();
+        let earlier =
+            std::mem::take(&mut self.under_way).into_values().map(|before| before.write).collect();
         self.expect(stop, [earlier, writes].concat()).await;
     }
 
     async fn expect(&mut self, stop: &Rc<Stop>, writes: Vec<Hit>) {
         for write in writes {
-            if let Some(before) = self.under_way.get_mut(&write.wanted.id) {
-                before.write = write;
-            } else if let Some(watched) = write.wanted.watched()
-                && let Ok(value) = self.read(stop, watched).await
+            let Some(watched) = write.wanted.watched() else { continue };
+            for mut object in objects_of(&write, watched, stop).await {
+                let key = (write.wanted.id, object.as_ref().map_or(0, |it| it.identity_hash_code));
+                if let Some(before) = self.under_way.get_mut(&key) {
+                    before.write = write.clone();
+                } else if let Ok(value) = self.read(stop, watched, object.as_mut()).await {
+                    let text = shown(stop, &value).await;
+                    self.under_way
+                        .insert(key, Before { write: write.clone(), object, value, text });
+                }
+            }
+        }
+    }
+
+    /// Puts each watched value in the record of a stop.
+    pub async fn record(&mut self, stop: &Rc<Stop>, context: &Context) {
+        let Some(moment) = context.services().history.moment_of(stop) else { return };
+        for wanted in context.services().breakpoints.all() {
+            if let Some(watched) = wanted.watched().filter(|it| it.every.is_none())
+                && let Ok(value) = self.read(stop, watched, None).await
             {
-                let text = shown(stop, &value).await;
-                self.under_way.insert(write.wanted.id, Before { write, value, text });
+                moment.note_evaluation(
+                    0,
+                    &watched.label,
+                    &text_row(String::new(), shown(stop, &value).await, 0),
+                );
             }
         }
     }
@@ -105,8 +133,18 @@ impl Watches {
         self.under_way.retain(|_, before| is_wanted(&before.write));
     }
 
-    async fn read(&mut self, stop: &Stop, watched: &Watched) -> Result<Value> {
+    async fn read(
+        &mut self,
+        stop: &Stop,
+        watched: &Watched,
+        object: Option<&mut Value>,
+    ) -> Result<Value> {
         let program = &stop.program;
+        if let Some(object) = object {
+            let instance = program.isolate.object::<vm::Instance>(&object.id).await?;
+            object.id.clone_from(&instance.id);
+            return watched.field_in(instance);
+        }
         let Some(key) = watched.object.as_ref().map(|it| it.key()) else {
             return watched.read_static(program).await;
         };
@@ -162,11 +200,26 @@ impl Context {
     }
 }
 
+/// One `None` for a watch on one variable.
+async fn objects_of(write: &Hit, watched: &Watched, stop: &Rc<Stop>) -> Vec<Option<Value>> {
+    if watched.every.is_none() {
+        return vec![None];
+    }
+    let frame = Scope::frame(stop, stop.depth().await.saturating_sub(write.depth));
+    let found = watched.candidates(write.receiver.as_deref(), &frame).await;
+    found
+        .inspect_err(|cause| tracing::debug!("cannot tell what a write is to: {cause}"))
+        .into_iter()
+        .flatten()
+        .map(Some)
+        .collect()
+}
+
 /// Leaves out the writes that are plainly to another object, which spares a step across each.
 pub async fn concerned(stop: &Rc<Stop>, anchored: Vec<Hit>) -> Vec<Hit> {
     let mut kept = Vec::new();
     for met in anchored {
-        match met.wanted.watched().zip(met.receiver.as_deref()) {
+        match met.wanted.watched().zip(met.receiver_at_anchor()) {
             Some((watched, receiver)) if !watched.may_be(receiver, stop).await => {}
             _ => kept.push(met),
         }

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::past;
 use super::values::edited;
+use crate::dap::own::{HoverRange, InlineValue, InlineValueList, SourceInFrame, SourcePosition};
 use crate::dap::requests::EvaluateArguments;
 use crate::error::{Error, Result, bail};
 use crate::eval::Scope;
@@ -40,14 +41,7 @@ pub async fn scope(session: &Rc<Session>, frame_id: Option<u64>, context: &str) 
         }
     }
     if let Some(id) = frame_id {
-        let frame = session.inspector.frame(id)?;
-        // In the frame's library, a local's name could give a top-level variable's value.
-        if frame.index.is_none() {
-            bail!(
-                "This frame is only awaiting, so the VM has no variables for it. Select a frame above the gap."
-            );
-        }
-        return Ok(frame.scope);
+        return Ok(session.inspector.frame(id)?.scope);
     }
     let view = session.debuggee()?.threads.current()?.view();
     let program = &view.program;
@@ -119,6 +113,9 @@ pub async fn evaluate(
             if let Some((moment, frame)) = session.history.moment_of(&stop).zip(frame) {
                 moment.note_evaluation(frame, expression, &row);
             }
+            if purpose == Purpose::Watch {
+                session.history.add_watch(expression);
+            }
             Ok(evaluated(row))
         }
         // A watch has one line.
@@ -162,6 +159,39 @@ async fn hovered_expression(
         Some(name) => bail!("This `{name}` is not in scope in the selected frame."),
         None => Ok(hovered),
     }
+}
+
+pub async fn hover_range(session: &Rc<Session>, arguments: SourcePosition) -> Result<HoverRange> {
+    let (key, conventions) =
+        (session.locator.identify(&arguments.source)?, session.editor.conventions());
+    let at = Position {
+        line: conventions.line_in(arguments.line),
+        column: conventions.column_in(arguments.column),
+    };
+    let mut found = None;
+    for thread in session.debuggee()?.threads.all().iter().filter(|it| it.stop().is_some()) {
+        found = found.or(crate::eval::hover_range(&thread.program, &key, at).await);
+    }
+    Ok(HoverRange {
+        columns: found.map(|it| [it.start, it.end].map(|it| conventions.column_out(it))),
+    })
+}
+
+pub async fn inline_values(
+    session: &Rc<Session>,
+    arguments: SourceInFrame,
+) -> Result<InlineValueList> {
+    if past::shown(session, Some(arguments.frame_id)).is_some() {
+        return Ok(InlineValueList { values: Vec::new() });
+    }
+    let (key, scope) = (
+        session.locator.identify(&arguments.source)?,
+        session.inspector.frame(arguments.frame_id)?.scope,
+    );
+    let found = scope.stop.during(crate::eval::inline_values(&scope, &key)).await?;
+    let shown =
+        |(line, text)| InlineValue { line: session.editor.conventions().line_out(line), text };
+    Ok(InlineValueList { values: found.into_iter().map(shown).collect() })
 }
 
 pub async fn set_expression(

@@ -128,7 +128,7 @@ async fn stack_frame(
     let (program, conventions) = (&stop.program, session.editor.conventions());
     let scope = match row.index {
         Some(index) => Scope::frame(stop, index),
-        None => Scope::library(stop, program.library_of(row.frame).await?),
+        None => Scope::awaiting(stop, row.frame.clone(), program.library_of(row.frame).await?),
     };
     let library = row.frame.function.as_ref().and_then(|function| function.owner.library());
     let shown =
