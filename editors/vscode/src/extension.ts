@@ -4,6 +4,7 @@ import { commands } from "./commands";
 import { registerDartExtension } from "./dart-extension";
 import { registerFlutter } from "./flutter";
 import { registerTests } from "./tests";
+import { registerValues } from "./values";
 
 export function activate(context: vscode.ExtensionContext): void {
   context.subscriptions.push(
@@ -14,6 +15,7 @@ export function activate(context: vscode.ExtensionContext): void {
     registerFlutter(),
     ...registerDartExtension(context),
     ...registerTests(context),
+    ...registerValues(),
     ...Object.entries(commands).map(([name, run]) => vscode.commands.registerCommand(`${TYPE}.${name}`, run)),
   );
 }
