@@ -69,9 +69,13 @@ pub async fn history(call: Call) -> Result<Answer> {
     let mut rows: Vec<_> = rows.collect();
     if rows.is_empty() {
         bail!(
-            "No stop on record has `{name}`. Locals are recorded, and whatever was shown or evaluated at a stop."
+            "No stop on record has `{name}`. Locals, the fields of `this` and watches are recorded, and whatever was shown or evaluated at a stop."
         );
     }
+    // A row stands for a change, and the last for the newest value.
+    let newest = rows.last().cloned();
+    rows.dedup_by(|later, earlier| later[1..3] == earlier[1..3]);
+    rows.extend(newest.filter(|newest| rows.last() != Some(newest)));
     let earlier = rows.drain(..rows.len().saturating_sub(MOST_ROWS)).count();
     let table = Table::new([">Stops ago", "Value", "In", "Before the line"], rows);
     Ok(if earlier == 0 { table.to_string() } else { format!("{table}\n… and {earlier} earlier") }

@@ -135,7 +135,7 @@ impl Invocation {
             config.vm_additional_args.iter().map(|arg| vec![arg.clone()]).collect();
         slots.push(direct.iter().map(|flag| flag.to_string()).collect());
         if !config.no_debug {
-            let [service, silence, info_file, pause] = service_flags(context)?;
+            let [service, silence, info_file, pause] = service_flags(context, &self.tool)?;
             slots.push(service);
             slots.extend([silence, info_file].into_iter().filter(|_| route != Route::Announced));
             slots.extend((!config.has_vm_flag("--pause-isolates-on-exit")).then(Vec::new));
@@ -176,10 +176,16 @@ pub fn working_folder(context: &Context) -> Result<PathBuf> {
 }
 
 /// The flags that open the VM's service, silence it, say where it is, and hold each isolate.
-pub fn service_flags(context: &Context) -> Result<[Vec<String>; 4]> {
+pub fn service_flags(context: &Context, tool: &Path) -> Result<[Vec<String>; 4]> {
     let host = if context.flags.ipv6 { "/::1" } else { "" };
     let info_file = paths::to_uri(Os::HOST, &context.scratch()?.info_file().to_string_lossy());
     let mut pause = vec!["--pause-isolates-on-start".to_owned()];
+    // Optimized code would otherwise drop each local after its last use.
+    let config = &context.config;
+    let keeps_locals = config.custom_tool.is_none()
+        && !config.has_vm_flag("--prune-dead-locals")
+        && sdk::has_vm_flag(tool, "prune_dead_locals");
+    pause.extend(keeps_locals.then(|| "--no-prune-dead-locals".to_owned()));
     // Up to Dart 3.4, lines that run after a hot loop would be reported as missed.
     pause.extend(context.config.coverage.as_ref().map(|_| "--no-use-osr".to_owned()));
     Ok([

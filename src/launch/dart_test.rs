@@ -40,8 +40,10 @@ impl Launcher for DartTest {
                 packages::resolve(context, &invocation).await?;
             }
             invocation.runs_hooks = check_packages(&suites.pubspec)?.has_hooks();
-            let (arguments, stdout) =
-                (arguments(context, &suites)?, ByLines::new(suites::reporter(context)));
+            let (arguments, stdout) = (
+                arguments(context, &invocation, &suites)?,
+                ByLines::new(suites::reporter(context)),
+            );
             context.control.replace(Rc::new(ByRunner));
             child::start(
                 context,
@@ -64,13 +66,13 @@ impl Launcher for DartTest {
     }
 }
 
-fn arguments(context: &Context, suites: &Suites) -> Result<Vec<String>> {
+fn arguments(context: &Context, invocation: &Invocation, suites: &Suites) -> Result<Vec<String>> {
     let config = &context.config;
     let words = |words: &[&str]| words.iter().map(|word| word.to_string()).collect::<Vec<_>>();
     // As in `Invocation::arguments`, a slot stands for one argument of the official adapter's.
     let mut slots: Vec<_> = config.vm_additional_args.iter().map(|arg| vec![arg.clone()]).collect();
     if !config.no_debug {
-        let [mut service, silence, info_file, pause] = service_flags(context)?;
+        let [mut service, silence, info_file, pause] = service_flags(context, &invocation.tool)?;
         service.extend((!config.dds).then(|| "--no-dds".to_owned()));
         slots.extend([service, pause, silence, info_file]);
     }

@@ -1,5 +1,6 @@
 //! Finding `dart`, and the SDK that it belongs to.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::config::Config;
@@ -57,4 +58,25 @@ pub fn search_path(config: &Config) -> Option<std::ffi::OsString> {
         .find(|(name, _)| Os::HOST.is_same_variable(name, "PATH"))
         .and_then(|it| it.1.clone());
     given.map(Into::into).or_else(|| std::env::var_os("PATH"))
+}
+
+/// Whether the VM behind `tool` has this flag. It refuses to start with one that it lacks, and asking
+/// it would take a start of its own, so this looks for the flag's name in its executable.
+pub fn has_vm_flag(tool: &Path, name: &str) -> bool {
+    const PIECE: u64 = 256 << 10;
+    let Ok(dart) = dunce::canonicalize(tool) else { return false };
+    let vm = which::which(dart.with_file_name("dartvm")).unwrap_or(dart);
+    let search = || -> std::io::Result<bool> {
+        let (mut file, mut piece) = (std::fs::File::open(&vm)?, Vec::new());
+        while (&mut file).take(PIECE).read_to_end(&mut piece)? > 0 {
+            if memchr::memmem::find(&piece, name.as_bytes()).is_some() {
+                return Ok(true);
+            }
+            piece.drain(..piece.len().saturating_sub(name.len()));
+        }
+        Ok(false)
+    };
+    search()
+        .inspect_err(|cause| tracing::debug!("cannot read {}: {cause}", vm.display()))
+        .unwrap_or(false)
 }

@@ -9,6 +9,7 @@ use super::literal::Format;
 use super::node::{Node, Slot, type_name};
 use super::preview::Previewer;
 use crate::error::Result;
+use crate::sources::Origin;
 use crate::vm::{Kind, Value};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -20,8 +21,35 @@ pub enum Shape {
     Iterable,
 }
 
+/// Classes of well-known packages that hold their contents in a form of their own. Listing those
+/// calls nothing that the user has given them.
+const OF_PACKAGES: [(&str, &str, Shape); 4] = [
+    ("package:collection/", "CanonicalizedMap", Shape::Map),
+    ("package:collection/", "QueueList", Shape::Queue),
+    ("package:yaml/", "YamlMap", Shape::Map),
+    ("package:yaml/", "YamlList", Shape::Queue),
+];
+
 impl Shape {
-    pub fn of(value: &Value) -> Option<Shape> {
+    /// As `of`, and also for one of `OF_PACKAGES` that the user's code has not extended.
+    pub async fn of_node(node: &Node) -> Option<Shape> {
+        let (value, program) = (node.value(), &node.stop.program);
+        if value.kind != Kind::PlainInstance || value.class.is_from_sdk() {
+            return Shape::of(&value);
+        }
+        let ancestry = program.ancestry(&value.class.id).await.ok()?;
+        let mut foreign = ancestry
+            .iter()
+            .take_while(|it| program.locator.origin(&it.library.uri) != Origin::User);
+        foreign.find_map(|class| {
+            let known = OF_PACKAGES.iter().find(|(package, name, _)| {
+                class.name == *name && class.library.uri.starts_with(package)
+            });
+            known.map(|(.., shape)| *shape)
+        })
+    }
+
+    fn of(value: &Value) -> Option<Shape> {
         if value.kind != Kind::PlainInstance || value.is_set() || !value.class.is_from_sdk() {
             return None;
         }
@@ -34,10 +62,24 @@ impl Shape {
         }
     }
 
+    /// For any other collection, whose own code has to run to list it.
+    pub async fn by_interface(node: &Node) -> Option<Shape> {
+        let value = Some(node.value()).filter(|it| !it.class.is_from_sdk())?;
+        let types = node.stop.program.supertypes(&value).await.ok()?;
+        let shapes = [
+            ("Map", Shape::Map),
+            ("Set", Shape::Set),
+            ("List", Shape::Queue),
+            ("Queue", Shape::Queue),
+        ];
+        shapes.into_iter().find(|(name, _)| types.contains(*name)).map(|(_, shape)| shape)
+    }
+
     /// Whether its class is only the SDK's means, and no choice of the user's that is worth a name.
     pub fn is_anonymous(self, value: &Value) -> bool {
         self == Shape::Iterable
-            || ["Custom", "Identity"].iter().any(|it| value.class.name.contains(it))
+            || (value.class.is_from_sdk()
+                && ["Custom", "Identity"].iter().any(|it| value.class.name.contains(it)))
     }
 
     /// The contents of such a collection, in place of its fields.
@@ -94,7 +136,7 @@ impl ValueKind for Shape {
 
     fn children<'a>(&'a self, node: &'a Rc<Node>, _: Format) -> Pending<'a, Children> {
         Box::pin(async {
-            if self.is_anonymous(&node.value()) {
+            if self.is_anonymous(&node.value()) || !node.value().class.is_from_sdk() {
                 self.contents(node).await
             } else {
                 Ok(Children::Members)

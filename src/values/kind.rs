@@ -93,7 +93,7 @@ pub async fn kind_of(node: &Rc<Node>) -> Option<Box<dyn ValueKind>> {
 
 async fn kind_of_object(node: &Rc<Node>) -> Box<dyn ValueKind> {
     let value = node.value();
-    if let Some(shape) = Shape::of(&value) {
+    if let Some(shape) = Shape::of_node(node).await {
         return Box::new(shape);
     }
     if let Some(pipeline) = Pipeline::of(&value) {

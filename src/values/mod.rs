@@ -1,7 +1,7 @@
 //! Dart values: how each was reached, how it reads, and what is inside it.
 
 mod built_in;
-mod contents;
+pub mod contents;
 mod flutter;
 pub mod kind;
 pub mod layout;

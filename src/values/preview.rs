@@ -127,7 +127,7 @@ pub(super) fn brief(value: &Value, format: Format, level: &Level) -> String {
     match value.kind {
         Kind::NotInitialized => "<not initialized>".to_owned(),
         Kind::BeingInitialized => "<being initialized>".to_owned(),
-        Kind::OptimizedOut => "<optimized out>".to_owned(),
+        Kind::OptimizedOut => "<optimized out: the VM needs --no-prune-dead-locals>".to_owned(),
         Kind::Expired | Kind::Collected => "<no longer available>".to_owned(),
         _ if value.value_type == ValueType::Sentinel => value.text(),
         _ if !value.is_instance() => {

@@ -37,6 +37,11 @@ impl Previewer<'_> {
         if let Some(field) = instance.fields.iter().find(is_enum_field) {
             return Ok(Some(format!("{name}.{}", field.value.text())));
         }
+        let is_fixnum =
+            value.class.library.as_ref().is_some_and(|it| it.uri.starts_with("package:fixnum/"));
+        if is_fixnum && ["Int32", "Int64"].contains(&name) {
+            return Ok(Some(format!("{name}({})", self.sdk_text().await?)));
+        }
         if !value.class.is_from_sdk() {
             return Ok(None);
         }

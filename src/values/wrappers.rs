@@ -12,7 +12,8 @@ use crate::sources::Program;
 use crate::vm::{Class, Kind};
 
 /// The SDK's, each with its field.
-const WRAPPERS: [(&str, &str); 9] = [
+const WRAPPERS: [(&str, &str); 10] = [
+    ("ListMapView", "_values"),
     ("CastList", "_source"),
     ("CastMap", "_source"),
     ("CastSet", "_source"),
@@ -55,7 +56,7 @@ impl ValueKind for Wrapper {
 
     fn children<'a>(&'a self, _: &'a Rc<Node>, _: Format) -> Pending<'a, Children> {
         Box::pin(async {
-            match Shape::of(&self.inner.value()) {
+            match Shape::of_node(&self.inner).await {
                 Some(shape) => shape.contents(&self.inner).await,
                 None => Ok(Children::ElementsOf(self.inner.clone())),
             }
@@ -66,7 +67,7 @@ impl ValueKind for Wrapper {
 /// The collection at the bottom, if `node` is a wrapper and that one can be shown.
 async fn unwrapped(node: &Rc<Node>) -> Option<Rc<Node>> {
     // Nothing forbids a circle of them.
-    const DEEPEST: usize = 8;
+    const DEEPEST: usize = 64;
     let mut node = node.clone();
     for _ in 0..DEEPEST {
         let value =
@@ -83,7 +84,7 @@ async fn unwrapped(node: &Rc<Node>) -> Option<Rc<Node>> {
             .filter(|_| is_indexed)
             .map(|path| super::node::AccessPath { static_type: Some(String::new()), ..path });
         node = node.child(Slot::Field(at, None), fields.swap_remove(at).value, path);
-        if is_collection(&node.value()) || Shape::of(&node.value()).is_some() {
+        if is_collection(&node.value()) || Shape::of_node(&node).await.is_some() {
             return Some(node);
         }
     }
@@ -124,6 +125,8 @@ async fn wrapped_field(program: &Program, ancestry: &[Rc<Class>]) -> Option<Wrap
         text.syntax().await?.forwarded_to(at.token_pos.try_into().ok()?, member)
     };
     let field = forwarded(items).await?;
-    let is_whole = forwarded(extent).await? == field && plain_field(ancestry, &field).is_some();
+    // Some keep their keys in a field of their own, as BuiltMap does.
+    let is_whole = forwarded(extent).await.or(forwarded("length").await)? == field
+        && plain_field(ancestry, &field).is_some();
     is_whole.then_some(Wrapped { field, is_indexed: items == "[]" })
 }

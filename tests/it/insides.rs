@@ -82,3 +82,60 @@ fn foreign_memory_is_shown_and_a_wild_pointer_harms_nothing() {
     debug.go();
     assert_eq!(debug.finish(), 0);
 }
+
+#[test]
+fn real_packages_show_their_contents_through_any_wrappers() {
+    let packages = ["shelf", "collection", "built_collection", "yaml", "fixnum"];
+    let parent = tempfile::tempdir().unwrap();
+    let folder = copy_of("real_packages", parent.path());
+    let imports = packages.map(|name| format!("import 'package:{name}/{name}.dart';\n")).concat();
+    let main = "void main() {
+  final headers = Request('GET', Uri.parse('http://a/'), headers: {'X-Id': '7'}).headers;
+  final queue = QueueList.from([1, 2, 3])..removeFirst(), indexed = ['x'].asMap(), built = BuiltMap({'k': 1});
+  final yaml = loadYaml('a: [1, b]'), big = Int64(1) << 40, other = CombinedListView([[1], [2]]);
+  var deep = {'k': 2};
+  for (var i = 0; i < 12; i++) deep = DelegatingMap(deep);
+  print(0); // @stop
+}
+";
+    assert!(pub_get(&folder, parent.path()));
+    let mut debug = Debug::stopped_at(write_file(&folder, "main.dart", imports + main), "stop");
+    let previews = [
+        r#"CaseInsensitiveMap({"X-Id": "7", "content-length": "0"})"#,
+        "QueueList([2, 3])",
+        r#"["x"]"#,
+        r#"_BuiltMap({"k": 1})"#,
+        r#"YamlMap({"a": YamlList([1, "b"])})"#,
+        "Int64(1099511627776)",
+    ];
+    assert_eq!(debug.rows(&["Locals"]).column("value")[..6], previews);
+    for (name, first) in [
+        ("headers", r#""7""#),
+        ("queue", "2"),
+        ("indexed", r#""x""#),
+        ("built", "1"),
+        ("deep", "2"),
+    ] {
+        assert_eq!(debug.rows(&["Locals", name])[0]["value"], first, "{name}");
+    }
+    assert_eq!(debug.rows(&["Locals", "other", "(elements)"])[0]["value"], "[1, 2]");
+}
+
+#[test]
+fn a_collection_with_code_of_its_own_lists_its_elements_when_asked() {
+    let source = "import 'dart:collection';
+class Squares extends ListBase<int> {
+  int length = 3;
+  int operator [](int at) { print('ran'); return at * at; }
+  void operator []=(int at, int value) {}
+}
+void main() {
+  final squares = Squares();
+  squares.length; // @stop
+}
+";
+    let mut debug = Debug::of_source(Vm::MAIN, source, json!({})).until("stop");
+    let listing = debug.row(&["Locals", "squares", "(elements)"]);
+    assert_eq!(debug.output("stdout"), "");
+    assert_eq!(debug.open(&listing)[0]["value"], "[0, 1, 4]");
+}

@@ -87,7 +87,8 @@ fn a_trace_records_a_function_and_history_lists_a_variable() {
         history.lines().skip(1).map(|row| row.split_whitespace().nth(1).unwrap()).collect();
     values.dedup();
     assert_eq!(values[values.len() - 5..], ["1", "2", "4", "8", "16"], "{history}");
-    assert_has(history, &format!("{}:{}", debug.program.display(), debug.line("last")));
+    let now = debug.top()["line"].take();
+    assert_has(history, &format!("{}:{now}", debug.program.display()));
     debug.walk(&[("stepBack", "last")]);
     assert_has(debug.eval_error(":history nope"), "No stop on record");
 }
@@ -117,4 +118,41 @@ fn the_record_is_bounded() {
         .parse()
         .unwrap();
     assert!((5..30).contains(&kept), "{kept}");
+}
+
+#[test]
+fn the_past_keeps_fields_and_watched_values_and_its_history_lists_only_changes() {
+    let source = "var total = 0;
+class Scanner {
+  var depth = 0;
+  void scan(List<int> seen) {
+    var steady = 1; // @start
+    depth++;
+    seen.add(total += 5);
+    depth++;
+    print(steady);
+    print(steady);
+  }
+}
+void main() => Scanner().scan([]);
+";
+    let mut debug = Debug::of_source(Vm::MAIN, source, json!({})).until("start");
+    debug.eval(":watch --log total");
+    debug.evaluate_in("watch", "seen.length").unwrap();
+    debug.eval(":trace 5");
+    debug.stop();
+    let mut values = |name| {
+        let table = debug.eval(&format!(":history {name}"));
+        table
+            .lines()
+            .skip(1)
+            .map(|row| row.split_whitespace().nth(1).unwrap().to_owned())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(values("depth"), ["0", "1", "2", "2"]);
+    assert_eq!(values("total"), ["0", "5", "5"]);
+    assert_eq!(values("seen.length"), ["0", "1", "1"]);
+    debug.step("stepBack");
+    debug.step("stepBack");
+    assert_eq!(debug.evaluate_in("hover", "depth").unwrap()["result"], "1");
 }

@@ -31,7 +31,7 @@ const DEFINED_BY_VM: [&str; 5] = [
 ];
 
 /// How the flags begin that are known to mean nothing to a compiler.
-const RUNTIME_FLAGS: [&str; 15] = [
+const RUNTIME_FLAGS: [&str; 16] = [
     "dds",
     "disable-dart-dev",
     "disable-service-",
@@ -42,6 +42,7 @@ const RUNTIME_FLAGS: [&str; 15] = [
     "old-gen-",
     "pause-isolates-on-",
     "profile",
+    "prune-dead-locals",
     "root-certs-",
     "serve-",
     "timeline-",

@@ -114,6 +114,7 @@ pub fn pub_get(package: &Path, home: &Path) -> bool {
     command.args(["pub", "get", "--offline"]).current_dir(package);
     command
         .env("HOME", home)
+        .env("PUB_CACHE", crate::suites::pub_cache())
         .env("DASH__SUPPRESS_ANALYTICS", "true")
         .output()
         .unwrap()
