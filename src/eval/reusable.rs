@@ -11,7 +11,7 @@ use super::evaluate::Scope;
 use super::initializers::check_reads;
 use super::resolver::{Meaning, Resolver};
 use crate::error::Result;
-use crate::sources::Reusable;
+use crate::sources::{Program, Reusable};
 use crate::stack::locals;
 use crate::syntax::lexical::mentions;
 use crate::syntax::{Binding, Snippet};
@@ -22,22 +22,51 @@ const THIS: &str = "dartDapThis";
 /// The closure's answer to a value of another type than it was compiled for.
 const MISFIT: &str = "dart-dap: misfit";
 
+/// One class with other type arguments, as `List<int>` and `List<String>`, needs another closure.
+const MOST_VARIANTS: usize = 4;
+
 /// `None` if nothing has run, and the expression has to be compiled for this hit.
 pub async fn call(scope: &Scope, expression: &str) -> Option<Result<Rc<Node>>> {
     let (stop, program) = (&scope.stop, &scope.stop.program);
     let frame =
         stop.frame(scope.frame_index().filter(|_| !program.isolate.vm.is_web())?).await.ok()?;
     let key = key(&frame, expression, program.generation())?;
-    let known = program.reusable.borrow_mut().get(&key).cloned();
-    let reusable = match known {
-        Some(known) => known,
-        None => {
-            let made = Box::pin(compile(scope, expression)).await.map(Rc::new);
-            program.reusable.borrow_mut().put(key.clone(), made.clone());
-            made
+    let mut known = program.reusable.borrow_mut().get(&key).cloned().unwrap_or(Some(Vec::new()))?;
+    let (mut at, mut has_compiled) = (0, false);
+    let outcome = loop {
+        if at == known.len() {
+            let made = if std::mem::replace(&mut has_compiled, true) {
+                None
+            } else {
+                Box::pin(compile(scope, expression)).await
+            };
+            let Some(made) = made else { break None };
+            known.push(made.into());
         }
-    }?;
-    let visible = locals(&frame);
+        match invoke(program, &frame, &known[at]).await? {
+            Ok(value) if value.kind == Kind::String && value.text() == MISFIT => at += 1,
+            Err(vm::Error::Expired | vm::Error::Collected) => drop(known.remove(at)),
+            Err(cause @ (vm::Error::Rpc { .. } | vm::Error::Unsupported(_))) => {
+                tracing::debug!("`{expression}` is compiled at each hit: {cause}");
+                break None;
+            }
+            outcome => break Some(outcome),
+        }
+    };
+    known.drain(..known.len().saturating_sub(MOST_VARIANTS));
+    program.reusable.borrow_mut().put(key, outcome.is_some().then_some(known));
+    let outcome = outcome?;
+    stop.forget_values();
+    Some(outcome.map(|value| Node::kept(stop, value, None)).map_err(Into::into))
+}
+
+/// `None` if one of its locals has no value.
+async fn invoke(
+    program: &Program,
+    frame: &Frame,
+    reusable: &Reusable,
+) -> Option<vm::Result<vm::Value>> {
+    let visible = locals(frame);
     let argument = |name: &String| {
         let local = visible.iter().find(|it| it.name == *name && it.value.is_instance())?;
         Some(local.value.id.clone())
@@ -45,24 +74,7 @@ pub async fn call(scope: &Scope, expression: &str) -> Option<Result<Rc<Node>>> {
     let arguments = reusable.parameters.iter().map(argument).collect::<Option<Vec<_>>>()?;
     // The event of each pause uses up ids too.
     program.isolate.spend(4 * frame.vars.len() as u64).await;
-    match program.isolate.call_closure(&reusable.closure.id(), &arguments).await {
-        Ok(value) if value.kind != Kind::String || value.text() != MISFIT => {
-            stop.forget_values();
-            return Some(Ok(Node::kept(stop, value, None)));
-        }
-        Ok(_) | Err(vm::Error::Expired | vm::Error::Collected) => {
-            drop(program.reusable.borrow_mut().pop(&key))
-        }
-        Err(cause @ (vm::Error::Rpc { .. } | vm::Error::Unsupported(_))) => {
-            tracing::debug!("`{expression}` is compiled at each hit: {cause}");
-            program.reusable.borrow_mut().put(key, None);
-        }
-        Err(error) => {
-            stop.forget_values();
-            return Some(Err(error.into()));
-        }
-    }
-    None
+    Some(program.isolate.call_closure(&reusable.closure.id(), &arguments).await)
 }
 
 /// The compiler takes each local to be of its value's class, so those classes are part of it.

@@ -28,9 +28,11 @@ pub struct Program {
     pub locator: Rc<Locator>,
     pub locker: Locker,
     /// By an expression and its place. `None` if it has to be compiled each time.
-    pub reusable: RefCell<LruCache<String, Option<Rc<Reusable>>>>,
+    pub reusable: RefCell<LruCache<String, Option<Variants>>>,
     cache: Rc<CodeCache>,
 }
+
+type Variants = Vec<Rc<Reusable>>;
 
 /// An expression as a closure in the isolate.
 pub struct Reusable {

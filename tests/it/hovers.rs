@@ -223,5 +223,5 @@ void main() {
     );
     let compiles =
         std::fs::read_to_string(log).unwrap().matches(r#""method":"evaluateInFrame""#).count();
-    assert!(compiles < 30, "{compiles}");
+    assert!(compiles < 20, "{compiles}");
 }
