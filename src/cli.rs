@@ -10,6 +10,7 @@ use tracing::level_filters::LevelFilter;
 use crate::config::Flags;
 use crate::insight::units::bytes;
 use crate::launch::compiler::cache::{Cache, MOST_BYTES, MOST_ENTRIES};
+use crate::launch::direct::snapshot::Snapshot;
 use crate::syntax::Source;
 use crate::{complain, doctor, logging, panics, session, trace};
 
@@ -54,6 +55,10 @@ enum Command {
     #[command(hide = true)]
     TestLines,
 
+    /// Compile package:test's runner into the cache
+    #[command(hide = true)]
+    PrepareTests(Snapshot),
+
     /// Discard stdin, for a program that outlives its session
     #[command(hide = true)]
     Drain,
@@ -80,6 +85,9 @@ pub fn main() -> ExitCode {
             crate::os::await_turn_to_drain();
             let drained = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
             drained.map(|_| ExitCode::SUCCESS).map_err(|cause| cause.to_string())
+        }
+        Some(Command::PrepareTests(snapshot)) => {
+            snapshot.make().map(|()| ExitCode::SUCCESS).map_err(|cause| cause.to_string())
         }
         Some(Command::TestLines) => print_test_lines().map_err(|cause| cause.to_string()),
         None => serve(&cli, cli.flags),

@@ -45,9 +45,7 @@ pub struct Config {
     pub debugger_type: Json,
     pub keep_test_timeouts: bool,
     pub print_test_events: bool,
-    /// Set by `:restart failed`, in place of all other choices of tests.
-    #[serde(skip)]
-    pub only_tests: Vec<crate::testing::Selection>,
+    pub rerun_on_save: bool,
 
     pub vm_service_uri: Option<String>,
     pub vm_service_info_file: Option<String>,

@@ -1,7 +1,9 @@
 //! The exception filters, and their lists of types.
 
 use super::flutter_errors::may_be_taken_by_test;
-use super::thrown::{is_about_to_be_handled, may_be_expected, reaches_users_code};
+use super::thrown::{
+    is_about_to_be_handled, leaves_users_code, may_be_expected, reaches_users_code,
+};
 use crate::dap::SetExceptionBreakpointsArguments;
 use crate::error::{Result, bail};
 use crate::sources::Program;
@@ -15,6 +17,9 @@ pub struct ExceptionFilters {
     my_code: Option<TypeList>,
     test_failures: Option<TypeList>,
     unhandled: Option<TypeList>,
+    user_unhandled: Option<TypeList>,
+    /// The editor has chosen them. One that never does gets no stops in tests.
+    are_chosen: bool,
     /// The types that have yet to be looked for in a program.
     unchecked: Vec<String>,
 }
@@ -33,6 +38,8 @@ impl Default for ExceptionFilters {
             my_code: None,
             test_failures: None,
             unhandled: Some(TypeList::default()),
+            user_unhandled: None,
+            are_chosen: false,
             unchecked: Vec::new(),
         }
     }
@@ -43,7 +50,8 @@ impl ExceptionFilters {
     pub fn parse(
         arguments: &SetExceptionBreakpointsArguments,
     ) -> (ExceptionFilters, Vec<Result<()>>) {
-        let mut filters = ExceptionFilters { unhandled: None, ..ExceptionFilters::default() };
+        let mut filters =
+            ExceptionFilters { unhandled: None, are_chosen: true, ..ExceptionFilters::default() };
         let plain = arguments.filters.iter().map(|id| (id, None));
         let options = arguments.filter_options.iter().flatten();
         let asked =
@@ -54,8 +62,9 @@ impl ExceptionFilters {
                 "mycode" => &mut filters.my_code,
                 "testfailures" => &mut filters.test_failures,
                 "unhandled" => &mut filters.unhandled,
+"userunhandled" => &mut filters.user_unhandled,
                 _ => bail!(
-                    "There is no exception filter {id:?}. Use \"All\", \"MyCode\", \"TestFailures\" or \"Unhandled\"."
+                    "There is no exception filter {id:?}. Use \"All\", \"MyCode\", \"TestFailures\", \"UserUnhandled\" or \"Unhandled\"."
                 ),
             };
             // With a list that makes no sense, stopping too often is the lesser harm.
@@ -64,7 +73,12 @@ impl ExceptionFilters {
             list.map(drop)
         });
         let outcomes = outcomes.collect();
-        let lists = filters.all.iter().chain(&filters.my_code).chain(&filters.unhandled);
+        let lists = filters
+            .all
+            .iter()
+            .chain(&filters.my_code)
+            .chain(&filters.unhandled)
+            .chain(&filters.user_unhandled);
         filters.unchecked =
             lists.flat_map(|list| list.included.iter().chain(&list.excluded)).cloned().collect();
         (filters, outcomes)
@@ -75,12 +89,17 @@ impl ExceptionFilters {
     }
 
     pub fn pauses_on_all(&self) -> bool {
-        self.all.is_some() || self.my_code.is_some()
+        self.all.is_some() || self.my_code.is_some() || self.user_unhandled.is_some()
     }
 
     /// In a suite, what nothing of the user's catches is not unhandled: it fails its test.
     pub fn pause_mode(&self, is_suite: bool) -> PauseMode {
-        match if is_suite { &self.test_failures } else { &self.unhandled } {
+        match self
+            .test_failures
+            .as_ref()
+            .filter(|_| is_suite)
+            .or(self.unhandled.as_ref().filter(|_| self.are_chosen || !is_suite))
+        {
             _ if self.pauses_on_all() => PauseMode::All,
             Some(_) => PauseMode::Unhandled,
             None => PauseMode::None,
@@ -88,7 +107,12 @@ impl ExceptionFilters {
     }
 
     pub async fn wants_failure(&self, program: &Program, error: &Value) -> bool {
-        takes(self.test_failures.as_ref(), program, error).await
+        // An expectation that fails is no error of the program's.
+        let as_error = self
+            .unhandled
+            .as_ref()
+            .filter(|_| self.are_chosen && error.class.name != "TestFailure");
+        takes(self.test_failures.as_ref().or(as_error), program, error).await
     }
 
     /// Whether a suite that has paused at this exception is to stop for a failure.
@@ -111,13 +135,14 @@ impl ExceptionFilters {
             return takes(self.unhandled.as_ref(), program, exception).await
                 && !is_about_to_be_handled(stop).await;
         }
-        takes(self.all.as_ref(), program, exception).await
-            || (takes(self.my_code.as_ref(), program, exception).await
-                && reaches_users_code(
-                    stop,
-                    &program.supertypes(exception).await.unwrap_or_default(),
-                )
-                .await)
+        if takes(self.all.as_ref(), program, exception).await {
+            return true;
+        }
+        let types = program.supertypes(exception).await.unwrap_or_default();
+        let is_wanted = takes(self.my_code.as_ref(), program, exception).await
+            || (takes(self.user_unhandled.as_ref(), program, exception).await
+                && leaves_users_code(stop, &types).await);
+        is_wanted && reaches_users_code(stop, &types).await
     }
 
     /// When the VM pauses on all exceptions it does not say which are unhandled, so the list of

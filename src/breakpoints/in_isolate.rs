@@ -42,7 +42,7 @@ pub enum Owner {
     Approach,
     TestFailure,
     WebErrors,
-
+    Returns,
     Exit,
 }
 

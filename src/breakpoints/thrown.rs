@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::flutter_errors::{follows_from_failed_layout, is_in_rendering};
 use crate::sources::Origin;
 use crate::stack::Stop;
+use crate::syntax::Handler;
 use crate::vm::{Frame, Value};
 
 /// The VM pauses again wherever a `finally`, an `await` or a `rethrow` passes an exception on.
@@ -129,6 +130,46 @@ pub(super) async fn reaches_users_code(stop: &Stop, types: &HashSet<String>) -> 
         }
     }
     false
+}
+
+/// Whether no `catch` of the user's will take it, in this call or in those that await it. False also
+/// where that depends on who will await a future: the VM pauses again at that `await`.
+pub(super) async fn leaves_users_code(stop: &Stop, types: &HashSet<String>) -> bool {
+    const NEAREST: usize = 200;
+    let (program, mut is_in_future) = (&stop.program, false);
+    let stack = stop.stack(Some(NEAREST)).await.unwrap_or_default();
+    for row in crate::stack::rows(&stack) {
+        // Below a gap, each frame awaits the one above.
+        is_in_future &= row.index.is_some();
+        let origin = row.frame.location.as_ref().map(|at| program.locator.origin(&at.script.uri));
+        let site = if origin.is_some_and(|it| it != Origin::Sdk) {
+            program.site(row.frame).await
+        } else {
+            None
+        };
+        let Some(site) = site else { continue };
+        let Some(source) = site.syntax().await else { continue };
+        let is_users = origin == Some(Origin::User);
+        if (is_in_future || row.index.is_none()) && source.handles_future(site.offset) {
+            return !is_users;
+        }
+        if is_in_future && !source.hands_future_on(site.offset) {
+            return !is_users || source.drops_result(site.offset);
+        }
+        let takes = |handler: &Handler| {
+            !handler.is_finally
+                && handler
+                    .class
+                    .as_ref()
+                    .is_none_or(|class| class == "dynamic" || types.contains(class))
+        };
+        let mut takers = source.handlers(site.offset).into_iter().filter(takes);
+        if takers.any(|handler| !source.passes_error_on(&handler, !is_users)) {
+            return !is_users;
+        }
+        is_in_future |= source.function_at(site.offset).is_some_and(|function| function.is_async);
+    }
+    true
 }
 
 /// Whether a test may yet deal with what the VM takes for uncaught. An async function that throws

@@ -5,8 +5,8 @@ use futures_util::future::LocalBoxFuture;
 use super::suggestion::nearest;
 use super::table::Table;
 use super::{
-    Answer, Call, control, flutter, http, io, performance, profile, results, sdk, state, steps, vm,
-    watch, widgets,
+    Answer, Call, control, flutter, heap, http, io, performance, profile, results, sdk, state,
+    steps, tasks, vm, watch, widgets,
 };
 use crate::error::{Result, bail};
 
@@ -51,8 +51,9 @@ const COMMANDS: &[Command] = commands! {
     "trace" "LINES" "Step through this function by itself, to go back through it" NONE, Isolates => steps::trace,
     "history" "NAME" "List a variable's values at the earlier stops" NONE, Nothing => steps::history,
     "vars" "[clear [NAME]]" "List the console's variables, or clear them" [&["clear"], &[]], Isolates => state::vars,
+    "tasks" "[FILTER | all]" "Show each async call that waits, under those that await it" [&["all"], &[]], NativeVm => tasks::tasks,
     "async" "" "List the ports, timers and microtasks that an isolate waits for" NONE, NativeVm => state::waits,
-        "sdk" "" "List the features that lean on the SDK's insides, and whether each works" NONE, NativeVm => sdk::sdk,
+    "sdk" "" "List the features that lean on the SDK's insides, and whether each works" NONE, NativeVm => sdk::sdk,
     "set" "[NAME VALUE]" "Show or change a setting" [&control::SETTINGS, ON_OFF], Nothing => control::set,
     "stdin" "TEXT" "Send a line to the program" NONE, Nothing => control::stdin,
     "eof" "" "Close the program's stdin" NONE, Nothing => control::eof,
@@ -73,9 +74,9 @@ const COMMANDS: &[Command] = commands! {
     "events" "gc|timeline|extension on|off" "Print a stream of the VM's" [&["gc", "timeline", "extension"], ON_OFF], Isolates => vm::events,
     "coverage" "[FILE]" "Show how much has run, and save LCOV to FILE" NONE, NativeVm => performance::coverage,
     "profile" "start|stop [FILE]" "Profile the CPU, and save a .cpuprofile" [&["start", "stop"], &[]], NativeVm => profile::profile,
-    "heap" "[FILTER]" "Count live objects by class" NONE, NativeVm => performance::heap,
-    "instances" "CLASS" "List a class's live objects" NONE, NativeVm => performance::instances,
-    "retainers" "EXPRESSION" "Show what keeps an object alive" NONE, NativeVm => performance::retainers,
+    "heap" "[FILTER]" "Count live objects by class, yours and those that grew first" NONE, NativeVm => heap::heap,
+    "instances" "CLASS" "List a class's live objects" NONE, NativeVm => heap::instances,
+    "retainers" "EXPRESSION | CLASS" "Show what keeps an object alive, or a class's objects" NONE, NativeVm => heap::retainers,
     "function" "NAME" "Show whether a function is optimized" NONE, NativeVm => performance::function,
 };
 
@@ -118,10 +119,27 @@ pub fn complete(line: &str) -> (&str, Vec<(&'static str, &'static str)>) {
 }
 
 async fn help(call: Call) -> Result<Answer> {
-    let commands = match call.argument().trim_start_matches(':') {
-        "" => COMMANDS,
-        name => std::slice::from_ref(find(name)?),
-    };
+    let name = call.argument().trim_start_matches(':');
+    let commands = if name.is_empty() { COMMANDS } else { std::slice::from_ref(find(name)?) };
     let rows = commands.iter().map(|command| [command.usage(), command.summary.to_owned()]);
-    Ok(Table::new(["Command", "What it does"], rows).to_string().into())
+    let table = Table::new(["Command", "What it does"], rows);
+    Ok(example(name).map_or(table.to_string(), |example| format!("{table}\n\n{example}")).into())
+}
+
+/// Its paragraph of examples.txt, which begins with a line that uses it.
+fn example(name: &str) -> Option<String> {
+    let all = include_str!("examples.txt").replace('\r', "");
+    all.split("\n\n")
+        .find(|it| !name.is_empty() && split(it).0 == name)
+        .map(|it| it.trim_end().to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn each_command_has_an_example() {
+        for command in super::COMMANDS {
+            assert!(super::example(command.name).is_some(), "{}", command.name);
+        }
+    }
 }

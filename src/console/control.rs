@@ -8,6 +8,7 @@ use super::{Answer, Call, switch};
 use crate::config::Settings;
 use crate::error::{Result, bail, error};
 use crate::launch::Process;
+use crate::testing::{Part, Rerun};
 
 /// Named as in a launch configuration. All but the last are switches.
 pub const SETTINGS: [&str; 7] = [
@@ -46,19 +47,17 @@ pub async fn reload(call: Call) -> Result<Answer> {
 
 pub async fn restart(call: Call) -> Result<Answer> {
     if call.argument() != "failed" {
-        return call.host.restart(Vec::new()).await.map(|()| "Restarted.".into());
+        return call.host.restart(Rerun::default()).await.map(|()| "Restarted.".into());
     }
-    let stops =
-        call.host.target().into_iter().flat_map(|it| it.threads.all()).filter_map(|it| it.stop());
-    let is_at_failure = stops
-        .into_iter()
-        .any(|stop| stop.starts_at_users_code.get() || stop.late_failure.borrow().is_some());
-    let failures = call.host.tests()?.failures(is_at_failure);
+    let failures = call.host.tests()?.failures();
     if failures.is_empty() {
         bail!("No test has failed. `:restart` runs them all again.");
     }
     let answer = format!("Restarted with the {} that failed.", failures.len());
-    call.host.restart(failures).await.map(|()| answer.into())
+    call.host
+        .restart(Rerun { part: Part::OnlyFailed, failed: failures, ..Rerun::default() })
+        .await
+        .map(|()| answer.into())
 }
 
 pub async fn pause(call: Call) -> Result<Answer> {

@@ -4,6 +4,7 @@ mod commands;
 mod control;
 mod flutter;
 mod framework;
+mod heap;
 mod http;
 mod io;
 mod io_scope;
@@ -15,6 +16,7 @@ mod state;
 mod steps;
 mod suggestion;
 mod table;
+mod tasks;
 mod vm;
 mod watch;
 mod widgets;
@@ -36,7 +38,7 @@ use crate::insight::Insight;
 use crate::isolates::{Thread, Threads};
 use crate::launch::Process;
 use crate::sources::Locator;
-use crate::testing::{Results, Selection};
+use crate::testing::{Rerun, Results};
 use crate::variables::Children;
 use crate::vm::Vm;
 
@@ -51,7 +53,7 @@ pub trait Host {
     fn devtools(&self) -> LocalBoxFuture<'_, Result<String>>;
     fn tests(&self) -> Result<Rc<Results>>;
     /// With any selection, only those tests run.
-    fn restart(self: Rc<Self>, only_tests: Vec<Selection>) -> LocalBoxFuture<'static, Result<()>>;
+    fn restart(self: Rc<Self>, rerun: Rerun) -> LocalBoxFuture<'static, Result<()>>;
 }
 
 /// The program being debugged.

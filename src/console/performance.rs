@@ -1,19 +1,12 @@
-//! Commands about coverage, the heap and the optimizer.
-
-use futures_util::future::join_all;
+//! Commands about coverage and the optimizer.
 
 use super::table::{TOP_ROWS, Table, facts};
 use super::{Answer, Call, save};
 use crate::breakpoints::find_functions;
 use crate::error::Result;
-use crate::eval::lasting;
 use crate::insight::code::Optimization;
 use crate::insight::coverage::tally;
-use crate::insight::retainers::retaining_path;
-use crate::insight::{heap, units};
-use crate::values::{Format, preview};
-use crate::variables::Children;
-use crate::vm::{Feature, Kind};
+use crate::insight::units;
 
 pub async fn coverage(call: Call) -> Result<Answer> {
     let target = call.host.target()?;
@@ -48,96 +41,6 @@ pub async fn coverage(call: Call) -> Result<Answer> {
     Ok((text + target.insight.coverage.caveat()).into())
 }
 
-pub async fn heap(call: Call) -> Result<Answer> {
-    forget_last_results(&call).await?;
-    let (target, filter) = (call.host.target()?, call.argument().to_lowercase());
-    let mut classes = target.insight.heap.take(&target.threads).await?;
-    classes.retain(|class| {
-        class.name.to_lowercase().contains(&filter)
-            || class.library.to_lowercase().contains(&filter)
-    });
-    if classes.is_empty() {
-        return Ok("No live object has a class or library that matches.".into());
-    }
-    let change = |change: Option<i64>, show: fn(i64) -> String| match change {
-        None | Some(0) => String::new(),
-        Some(change) => format!("{}{}", if change > 0 { "+" } else { "" }, show(change)),
-    };
-    let rows = classes.into_iter().map(|class| {
-        [
-            class.now.instances.to_string(),
-            change(class.before.map(|before| class.now.instances - before.instances), |count| {
-                count.to_string()
-            }),
-            units::bytes(class.now.bytes),
-            change(class.before.map(|before| class.now.bytes - before.bytes), units::bytes),
-            class.name,
-            call.host.locator().display(&class.library),
-        ]
-    });
-    Ok(Table::limited(
-        TOP_ROWS,
-        [">Instances", ">Change", ">Size", ">Change", "Class", "Library"],
-        rows,
-    )
-    .to_string()
-    .into())
-}
-
-pub async fn instances(call: Call) -> Result<Answer> {
-    forget_last_results(&call).await?;
-    const MOST: usize = 100;
-    let (class, scope) = (call.required_argument()?, call.scope().await?);
-    let (nodes, total) = heap::instances(&scope.stop, class, MOST).await?;
-    let shown = if total > nodes.len() as u64 {
-        format!("; the first {} open here", nodes.len())
-    } else {
-        String::new()
-    };
-    let subtypes = match scope.stop.program.isolate.vm.has(Feature::InstancesOfSubtypes) {
-        true if nodes.iter().any(|node| node.value().class.name != class) => " and its subtypes",
-        false if total == 0 => " itself. This VM cannot count those of subtypes",
-        _ => "",
-    };
-    let text = format!(
-        "{total} live {} of {class}{subtypes}{shown}",
-        if total == 1 { "instance" } else { "instances" }
-    );
-    Ok(Answer {
-        text,
-        values: (!nodes.is_empty()).then(|| (scope, Children::Values(nodes.into()))),
-    })
-}
-
-pub async fn retainers(call: Call) -> Result<Answer> {
-    let scope = call.scope().await?;
-    let node = scope.evaluate(call.required_argument()?).await?;
-    forget_last_results(&call).await?;
-    let path = retaining_path(&node).await?;
-    let object = preview(&node, Format::default(), false).await;
-    let Some(root) = path.root else {
-        return Ok(format!("Nothing in the program holds {object}.").into());
-    };
-    let steps =
-        join_all(path.steps.iter().map(async |step| match step.holder.value().is_instance() {
-            true => format!(
-                "  held by {} of {}\n",
-                step.through,
-                preview(&step.holder, Format::default(), false).await
-            ),
-            false => format!("  held by {}\n", step.through),
-        }));
-    let is_weak = |kind| matches!(kind, Kind::WeakProperty | Kind::WeakReference);
-    let caveat = match path.steps.iter().any(|step| is_weak(step.holder.value().kind)) {
-        true => {
-            "\nThis chain has a weak link, and the VM gives no other. An Expando does not \
-                 keep its key alive, nor a WeakReference its target."
-        }
-        false => "",
-    };
-    Ok(format!("{object}\n{}  held by {root}{caveat}", steps.await.concat()).into())
-}
-
 pub async fn function(call: Call) -> Result<Answer> {
     let program = call.scope().await?.stop.program.clone();
     let mut reports = Vec::new();
@@ -164,12 +67,4 @@ pub async fn function(call: Call) -> Result<Answer> {
         ]));
     }
     Ok(reports.join("\n\n").into())
-}
-
-/// `$_` would keep alive the very object that is asked about.
-async fn forget_last_results(call: &Call) -> Result<()> {
-    for thread in call.host.target()?.threads.ready() {
-        lasting::forget(&thread.program, |name| name == lasting::LAST_RESULT).await?;
-    }
-    Ok(())
 }

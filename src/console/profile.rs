@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::table::{TOP_ROWS, Table};
 use super::{Answer, Call, Target, save};
 use crate::error::Result;
-use crate::insight::cpu::{self, Profile};
+use crate::insight::cpu::{self, Function, Profile};
 use crate::insight::units;
 
 pub async fn profile(call: Call) -> Result<Answer> {
@@ -71,24 +71,52 @@ fn hottest(profile: &Profile) -> String {
     if all == 0 {
         return "The profile has no samples. The program must run while it is recorded.".to_owned();
     }
-    // The event loop is beneath everything, and says nothing.
-    let is_plumbing = |file: &str| file.is_empty() || file.starts_with("dart:");
-    rows.retain(|(function, (own, _))| *own > 0 || !is_plumbing(&function.file));
-    rows.sort_by_key(|(_, (own, total))| (-own, -total));
     let share = |time: i64| units::percent(time as f64, all as f64);
-    let rows = rows.into_iter().map(|(function, (own, total))| {
-        let place = function
-            .line
-            .map_or_else(|| function.file.clone(), |line| format!("{}:{line}", function.file));
+    let row = |&(function, (own, total)): &(&Function, (i64, i64))| {
         [
             units::duration(own),
             share(own),
             units::duration(total),
             share(total),
             function.name.clone(),
-            place,
+            place(function),
         ]
-    });
-    let table = Table::limited(TOP_ROWS, [">Self", ">", ">Total", ">", "Function", "Source"], rows);
-    format!("{} samples, {} of CPU time\n{table}", profile.sample_count(), units::duration(all))
+    };
+    const HEADINGS: [&str; 6] = [">Self", ">", ">Total", ">", "Function", "Source"];
+    let mut text =
+        format!("{} samples, {} of CPU time", profile.sample_count(), units::duration(all));
+    rows.sort_by_key(|(_, (own, total))| (-total, -own));
+    if rows.iter().any(|(function, _)| function.is_users) {
+        let users = Table::limited(
+            TOP_ROWS / 2,
+            HEADINGS,
+            rows.iter().filter(|(function, _)| function.is_users).map(row),
+        );
+        text += &format!("\nYour functions, by total time:\n{users}\nThe hottest path:");
+        let path = profile.hottest_path();
+        for (at, &(function, time)) in path.iter().enumerate() {
+            // Of a run of others' functions, the one that yours has called and the one at the end.
+            let is_users =
+                |at: usize| path.get(at).is_some_and(|it| profile.functions[it.0].is_users);
+            let function = &profile.functions[function];
+            if at < 2 * TOP_ROWS && (is_users(at) || is_users(at.saturating_sub(1)))
+                || at + 1 == path.len()
+            {
+                text += format!("\n{:>7}  {}  {}", share(time), function.name, place(function))
+                    .trim_end();
+            }
+        }
+    }
+    // The event loop is beneath everything, and says nothing.
+    let is_plumbing = |file: &str| file.is_empty() || file.starts_with("dart:");
+    rows.retain(|(function, (own, _))| *own > 0 || !is_plumbing(&function.file));
+    rows.sort_by_key(|(_, (own, total))| (-own, -total));
+    format!(
+        "{text}\nAll functions, by self time:\n{}",
+        Table::limited(TOP_ROWS, HEADINGS, rows.iter().map(row))
+    )
+}
+
+fn place(function: &Function) -> String {
+    function.line.map_or_else(|| function.file.clone(), |line| format!("{}:{line}", function.file))
 }

@@ -5,6 +5,7 @@ use super::{Answer, Call};
 use crate::error::{Result, bail};
 use crate::eval::lasting;
 use crate::insight::waiting;
+use crate::stack::tasks;
 use crate::values::{Format, preview};
 
 pub async fn vars(call: Call) -> Result<Answer> {
@@ -49,6 +50,17 @@ pub async fn waits(call: Call) -> Result<Answer> {
                 )
             }
         }
+    }
+    let is_alone = call.host.target()?.threads.group_of(program).len() == 1;
+    match tasks::list(program, is_alone).await.map(|all| all.iter().map(|task| task.count).sum()) {
+        Ok(0) => {}
+        Ok::<usize, _>(count) => {
+            notes += &format!(
+                "\nSuspended async calls{}: {count}. `:tasks` shows them.",
+                if is_alone { "" } else { " in its group" }
+            )
+        }
+        Err(error) => tracing::debug!("the waiting calls are not counted: {error}"),
     }
     let name = thread.name.borrow().clone();
     if waits.is_empty() {

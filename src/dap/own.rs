@@ -1,12 +1,23 @@
-//! The requests that dart-dap adds, for its own VS Code extension.
+//! The requests and events that dart-dap adds, for its own VS Code extension.
 
 use serde::{Deserialize, Serialize};
 
+use super::events::events;
 use super::requests::requests;
 
 requests! {
     "dart-dap.hoverRange" GetHoverRange(SourcePosition) -> HoverRange;
     "dart-dap.inlineValues" GetInlineValues(SourceInFrame) -> InlineValueList;
+}
+
+events! {
+    "dart-dap.canReload" CanReload,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct CanReload {
+    pub can_reload: bool,
 }
 
 #[derive(Deserialize)]

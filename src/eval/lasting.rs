@@ -1,7 +1,9 @@
 //! The console's variables, which last from one stop to the next. Each is a list of one in the locker.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
+use super::prelude::failure;
 use super::resolver::{Meaning, Resolver};
 use crate::error::Result;
 use crate::sources::Program;
@@ -14,6 +16,9 @@ use crate::vm::Kind;
 pub const LAST_RESULT: &str = "$_";
 /// What the locker is bound as.
 pub const LOCKER: &str = "dartDapLocker";
+
+/// The locker's key for the objects of the last `:instances`. No variable can have it.
+const INSTANCES: &str = "the instances";
 
 /// A variable that an expression uses.
 pub struct Used {
@@ -43,7 +48,21 @@ pub async fn used(
         Some(Used { name, is_final: true, place })
     });
     let mut used = Vec::from_iter(last);
-    if wanted.is_empty() {
+    for name in names.iter().collect::<BTreeSet<_>>() {
+        let number = name
+            .strip_prefix('$')
+            .and_then(|it| it.parse::<usize>().ok())
+            .filter(|it| (1..=program.locker.instances.get()).contains(it));
+        if let Some(number) = number
+            && matches!(resolver.name(name).await, Meaning::Unknown)
+        {
+            let gone = failure(&format!("`{name}` has been collected."));
+            let place =
+                format!("(({LOCKER}['{INSTANCES}'] as dynamic)[{}].target ?? {gone})", number - 1);
+            used.push(Used { name: name.clone(), is_final: true, place });
+        }
+    }
+    if wanted.is_empty() && used.iter().all(|it| it.name == LAST_RESULT) {
         return Ok((used, None));
     }
     let (id, cells) = cells(&scope.stop).await?;
@@ -84,6 +103,35 @@ pub async fn variables(stop: &Rc<Stop>) -> Result<Vec<(String, Rc<Node>)>> {
         all.push((name.clone(), cell.child(Slot::Element(0), value, AccessPath::exact(name))));
     }
     Ok(all)
+}
+
+/// Names them `$1`, `$2` and so on, in place of the last ones. The names keep nothing alive, so
+/// what cannot be held weakly gets none.
+pub async fn name_instances(stop: &Rc<Stop>, nodes: Vec<Rc<Node>>) -> Vec<Rc<Node>> {
+    let program = &stop.program;
+    let ids: Vec<_> = nodes
+        .iter()
+        .enumerate()
+        .map(|(at, node)| (format!("object{at}"), node.value().id))
+        .collect();
+    let held: Vec<_> =
+        ids.iter().map(|(name, _)| format!("WeakReference<Object>({name})")).collect();
+    let bound: Vec<_> = ids.iter().map(|(name, id)| (name.as_str(), id.as_str())).collect();
+    program.locker.instances.set(0);
+    if let Err(cause) = program
+        .with_locker(&format!("(locker['{INSTANCES}'] = [{}]).length", held.join(", ")), &bound)
+        .await
+    {
+        tracing::debug!("the instances get no names: {cause}");
+        return nodes;
+    }
+    program.locker.instances.set(nodes.len());
+    let named = |(node, number): (Rc<Node>, usize)| {
+        let path =
+            AccessPath { text: format!("${number}"), static_type: Some("dynamic".to_owned()) };
+        Node::new(stop, node.route.clone(), node.value(), Some(path))
+    };
+    nodes.into_iter().zip(1..).map(named).collect()
 }
 
 /// Says how many there were.

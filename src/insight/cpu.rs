@@ -10,7 +10,7 @@ use serde_json::{Value as Json, json};
 
 use crate::error::{Result, bail, error};
 use crate::isolates::{Thread, Threads};
-use crate::sources::Program;
+use crate::sources::{Origin, Program};
 use crate::vm::Vm;
 use crate::vm::rpc::{self, CpuSamples, SampledFunction};
 
@@ -43,6 +43,7 @@ pub struct Function {
     pub name: String,
     pub file: String,
     pub line: Option<u32>,
+    pub is_users: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -159,7 +160,8 @@ impl Profiler {
 
 impl Profile {
     fn add(&mut self, thread: u64, name: &str, program: &Program, mut fetched: CpuSamples) {
-        let label = |name: String| Function { name, file: String::new(), line: None };
+        let label =
+            |name: String| Function { name, file: String::new(), line: None, is_users: false };
         let root = self.function(label(format!("(isolate {name})")));
         let mut numbers = HashMap::new();
         let mut track = self.tracks.remove(&thread).unwrap_or_default();
@@ -195,6 +197,9 @@ impl Profile {
                             .map(|at| program.locator.display(&at.script.uri))
                             .unwrap_or_default(),
                         line: location.and_then(|at| at.line?.try_into().ok()),
+                        is_users: location.is_some_and(|at| {
+                            program.locator.origin(&at.script.uri) == Origin::User
+                        }),
                     })
                 });
                 node = self.node(Some(node), number);
@@ -240,6 +245,37 @@ impl Profile {
             }
         }
         times
+    }
+
+    /// From the user's function with the most time in one place of the tree, always into the callee
+    /// with the most. Each is an index into `functions`, with its microseconds on this path.
+    pub fn hottest_path(&self) -> Vec<(usize, i64)> {
+        let mut totals = vec![0; self.nodes.len()];
+        self.samples().for_each(|(node, weight)| totals[*node] += weight);
+        let mut heaviest: Vec<Option<usize>> = vec![None; self.nodes.len()];
+        // A node comes after its parent.
+        for (number, parent) in self
+            .nodes
+            .iter()
+            .enumerate()
+            .rev()
+            .filter_map(|(number, node)| Some((number, node.parent?)))
+        {
+            totals[parent] += totals[number];
+            if heaviest[parent].is_none_or(|other| totals[other] < totals[number]) {
+                heaviest[parent] = Some(number);
+            }
+        }
+        let users = (0..self.nodes.len())
+            .rev()
+            .filter(|&it| self.functions[self.nodes[it].function].is_users);
+        let is_worth = |&node: &usize, above: usize| totals[node] * 5 >= totals[above];
+        let path = std::iter::successors(users.max_by_key(|&it| totals[it]), |&above| {
+            heaviest[above].filter(|node| is_worth(node, above))
+        });
+        let mut path: Vec<_> = path.map(|node| (self.nodes[node].function, totals[node])).collect();
+        path.dedup_by_key(|(function, _)| *function);
+        path
     }
 
     /// The format has one time line, so isolates follow one another on it.

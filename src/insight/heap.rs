@@ -12,6 +12,9 @@ use crate::values::Node;
 use crate::vm::rpc::{self, ClassStats};
 use crate::vm::{ClassRef, Feature, Target};
 
+/// In place of a library.
+pub const OF_THE_VM: &str = "(VM)";
+
 #[derive(Default)]
 pub struct Census {
     previous: RefCell<Option<HashMap<ClassName, Count>>>,
@@ -54,8 +57,11 @@ impl Census {
             }
             for stats in class_stats(&group.program, true).await? {
                 // Those without a library are the VM's own, such as code.
-                let library =
-                    stats.class.library.map_or_else(|| "(VM)".to_owned(), |library| library.uri);
+                let library = stats
+                    .class
+                    .library
+                    .filter(|it| !it.uri.is_empty())
+                    .map_or_else(|| OF_THE_VM.to_owned(), |library| library.uri);
                 let count = counts.entry((stats.class.name, library)).or_default();
                 count.instances += stats.instances_current.unwrap_or_default();
                 count.bytes += stats.bytes_current;
@@ -77,7 +83,7 @@ impl Census {
 
 /// On newer VMs, whatever the debugger has looked at stays alive until its id leaves the ring, and
 /// would be counted. So this turns the ring once round, with ids of one harmless object.
-async fn release_ids(program: &Program) -> Result<()> {
+pub async fn release_ids(program: &Program) -> Result<()> {
     const IDS_PER_CALL: u64 = 1_024;
     if !program.isolate.vm.has(Feature::StrongIds) {
         // Here the danger is the opposite: a renewal anchors what the user still looks at.

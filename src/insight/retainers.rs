@@ -1,10 +1,12 @@
 //! The chain that keeps an object alive.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use serde_json::Value as Json;
 
 use crate::error::{Result, bail};
+use crate::sources::{Origin, Program};
 use crate::stack::locals;
 use crate::values::{Format, Node, preview};
 use crate::vm::{self, Field, Target, Value, rpc};
@@ -14,6 +16,9 @@ pub struct Retainer {
     /// Where in the holder, such as `.item` or `[3]`.
     pub through: String,
     pub holder: Rc<Node>,
+    /// If the holder is the user's closure, or the field is the user's: what it is, and where.
+    pub users: Option<String>,
+    pub link: Option<String>,
 }
 
 pub struct RetainingPath {
@@ -22,8 +27,37 @@ pub struct RetainingPath {
     pub root: Option<String>,
 }
 
+impl RetainingPath {
+    /// Equal for objects that the same code keeps alive, wherever they stand in its lists.
+    pub fn gist(&self) -> (BTreeSet<&String>, Option<&String>) {
+        (self.steps.iter().filter_map(|step| step.users.as_ref()).collect(), self.root.as_ref())
+    }
+}
+
+/// The user's closure or field by which `holder` holds the next object, and its link.
+async fn users_part(
+    program: &Program,
+    holder: &Value,
+    field: Option<&str>,
+) -> Option<(String, String)> {
+    let (name, location) = match &holder.closure_function {
+        Some(function) => {
+            (format!("the closure {}", function.qualified_name()), function.location.clone()?)
+        }
+        None => {
+            let (name, ancestry) =
+                (field?.split('@').next()?, program.ancestry(&holder.class.id).await.ok()?);
+            let field =
+                ancestry.iter().flat_map(|class| &class.fields).find(|it| it.name == name)?;
+            (format!("the field {}.{name}", field.owner.name), field.location.clone()?)
+        }
+    };
+    (program.locator.origin(&location.script.uri) == Origin::User).then_some(())?;
+    Some((name, program.link(&location).await))
+}
+
 pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
-    const LONGEST: usize = 100;
+    const LONGEST: usize = 1_000;
     let (stop, value) = (&node.stop, node.value());
     if !value.is_instance()
         || (value.is_scalar() && value.kind != vm::Kind::String)
@@ -32,7 +66,7 @@ pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
         bail!("That is not an object on the heap, so nothing retains it.");
     }
     let target_id = &node.live_id().await?;
-    stop.program.isolate.spend(2 * LONGEST as u64).await;
+    stop.program.isolate.spend(LONGEST as u64 / 4).await;
     stop.program.isolate.release_anchor().await;
     let path =
         stop.program.isolate.call(rpc::GetRetainingPath { target_id, limit: LONGEST }).await?;
@@ -58,6 +92,7 @@ pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
             return Ok(RetainingPath { steps, root: Some(root) });
         }
         let holder: Value = vm::parse_json(json).unwrap_or_default();
+        let users = users_part(&stop.program, &holder, element.parent_field.as_str()).await;
         let through = match (
             element.parent_map_key,
             element.parent_list_index,
@@ -73,10 +108,11 @@ pub async fn retaining_path(node: &Rc<Node>) -> Result<RetainingPath> {
             (.., Some(field)) => format!(".{}", field.split('@').next().unwrap_or(field)),
             _ => "a slot".to_owned(),
         };
-        steps.push(Retainer { through, holder: Node::kept(stop, holder, None) });
+        let (users, link) = users.map(|(name, link)| (format!("{name}  {link}"), link)).unzip();
+        steps.push(Retainer { through, holder: Node::kept(stop, holder, None), users, link });
     }
     let root = match holding_local(steps.last().map_or(node, |step| &step.holder)).await {
-        _ if is_cut => format!("a longer chain, of {} objects in all", path.length),
+        _ if is_cut => format!("a chain of more than {LONGEST} objects"),
         Some(local) => local,
         None => format!("the VM ({})", path.gc_root_type.unwrap_or_default()),
     };

@@ -1,12 +1,13 @@
 //! What an isolate waits for: its ports, timers and microtasks.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 
 use serde::Deserialize;
 
 use crate::error::Result;
 use crate::sdk::templates::{MICROTASKS, TIMERS};
 use crate::sources::{Origin, Program};
+use crate::stack::tasks::Place;
 use crate::vm::{FunctionRef, Kind, Value, rpc};
 
 const MOST: u64 = 200;
@@ -28,36 +29,27 @@ pub async fn ports(program: &Program) -> Result<Vec<Wait>> {
             .await
             .unwrap_or_default()
             .to_string();
-        let frames: Vec<_> = stack.lines().filter_map(frame_of).collect();
-        if port.debug_name == "Timer"
-            && frames.first().is_none_or(|(_, uri, _)| uri.starts_with("dart:"))
+        let frames: Vec<_> = stack.lines().filter_map(Place::parse).collect();
+        if port.debug_name == "Timer" && frames.first().is_none_or(|it| it.uri.starts_with("dart:"))
         {
             continue;
         }
-        let own = frames.iter().position(|(_, uri, _)| program.locator.origin(uri) == Origin::User);
+        let own = frames.iter().position(|it| it.is_users(program));
         let opener = own
             .and_then(|at| frames.get(at.checked_sub(1)?))
-            .map(|(name, ..)| name.trim_start_matches("new "));
+            .map(|it| it.function.trim_start_matches("new "));
         all.push(Wait {
             sort: "Port",
             what: Some(port.debug_name)
                 .filter(|it| !it.is_empty())
                 .or(opener.map(str::to_owned))
                 .unwrap_or_else(|| "unnamed".to_owned()),
-            place: own
-                .map(|at| format!("{}:{}", program.locator.display(frames[at].1), frames[at].2)),
+            place: own.map(|at| {
+                format!("{}:{}", program.locator.display(&frames[at].uri), frames[at].line)
+            }),
         });
     }
     Ok(all)
-}
-
-/// The function, the URI and the line of `#1   main (file:///main.dart:3:5)`.
-fn frame_of(line: &str) -> Option<(&str, &str, u32)> {
-    let (name, place) = line.split_once(' ')?.1.trim().strip_suffix(')')?.split_once(" (")?;
-    let (rest, last) = place.rsplit_once(':')?;
-    let with_column =
-        rest.rsplit_once(':').and_then(|(uri, line)| Some((name, uri, line.parse().ok()?)));
-    with_column.or_else(|| Some((name, rest, last.parse().ok()?)))
 }
 
 /// The soonest first.
@@ -105,6 +97,25 @@ async fn describe(program: &Program, callback: &Value) -> (String, Option<String
 /// The SDK wraps a callback in closures of its own, each of which has captured the next.
 async fn innermost(program: &Program, callback: &Value) -> Option<FunctionRef> {
     const MOST_WRAPPERS: usize = 8;
+    let (mut unvisited, mut last) = (VecDeque::from([callback.clone()]), None);
+    for _ in 0..MOST_WRAPPERS {
+        let Some(closure) = unvisited.pop_front() else { break };
+        let function = last.insert(*closure.closure_function?);
+        if function
+            .location
+            .as_ref()
+            .is_some_and(|at| program.locator.origin(&at.script.uri) != Origin::Sdk)
+        {
+            break;
+        }
+        unvisited.extend(
+            captured(program, &closure.id).await.into_iter().filter(|it| it.kind == Kind::Closure),
+        );
+    }
+    last
+}
+
+async fn captured(program: &Program, closure_id: &str) -> Vec<Value> {
     #[derive(Deserialize)]
     #[serde(rename_all = "camelCase")]
     struct Closure {
@@ -118,25 +129,60 @@ async fn innermost(program: &Program, callback: &Value) -> Option<FunctionRef> {
     struct Captured {
         value: Value,
     }
-    let (mut unvisited, mut last) = (VecDeque::from([callback.clone()]), None);
-    for _ in 0..MOST_WRAPPERS {
-        let Some(closure) = unvisited.pop_front() else { break };
-        let function = last.insert(*closure.closure_function?);
-        if function
-            .location
-            .as_ref()
-            .is_some_and(|at| program.locator.origin(&at.script.uri) != Origin::Sdk)
-        {
-            break;
-        }
-        let context = program.isolate.object::<Closure>(&closure.id).await.ok()?.closure_context;
-        if let Some(context) = context.filter(|it| !it.is_instance())
-            && let Ok(Context { variables }) = program.isolate.object(&context.id).await
-        {
-            unvisited.extend(
-                variables.into_iter().map(|it| it.value).filter(|it| it.kind == Kind::Closure),
-            );
+    let context = async {
+        let context = program
+            .isolate
+            .object::<Closure>(closure_id)
+            .await
+            .ok()?
+            .closure_context
+            .filter(|it| !it.is_instance())?;
+        program.isolate.object::<Context>(&context.id).await.ok()
+    };
+    context.await.into_iter().flat_map(|it| it.variables).map(|it| it.value).collect()
+}
+
+/// The futures that a timer is to complete, by their identity, each with words for that timer.
+pub async fn timed_futures(program: &Program) -> HashMap<i64, String> {
+    const MOST_WRAPPERS: usize = 6;
+    let all = async {
+        Ok::<_, crate::error::Error>(
+            program
+                .isolate
+                .instance(&program.run_template(&TIMERS, "", &[]).await?, 0..3 * MOST)
+                .await?
+                .elements,
+        )
+    };
+    let (all, mut found) = (
+        all.await.inspect_err(|cause| tracing::debug!("no timers: {cause}")).unwrap_or_default(),
+        HashMap::new(),
+    );
+    for [callback, left, _] in all.as_chunks().0 {
+        let mut closures = vec![callback.clone()];
+        for _ in 0..MOST_WRAPPERS {
+            let Some((closure, function)) =
+                closures.pop().and_then(|it| Some((it.id, it.closure_function?)))
+            else {
+                break;
+            };
+            let (name, values) = (function.qualified_name(), captured(program, &closure).await);
+            let sort =
+                [("Future.delayed", "a timer"), ("_Future.timeout", "a future, or its timeout")]
+                    .into_iter()
+                    .find(|it| name.starts_with(it.0));
+            if let Some((_, sort)) = sort {
+                let time = super::units::duration(
+                    left.as_int().unwrap_or_default().max(0).saturating_mul(1000),
+                );
+                let futures = values.iter().filter(|it| it.class.name == "_Future");
+                found.extend(
+                    futures.map(|it| (it.identity_hash_code, format!("{sort}, due in {time}"))),
+                );
+                break;
+            }
+            closures.extend(values.into_iter().filter(|it| it.kind == Kind::Closure));
         }
     }
-    last
+    found
 }

@@ -11,10 +11,11 @@ use super::thread::{Command, Thread};
 use super::threads::Threads;
 use crate::dap::ThreadEventReason;
 use crate::error::Result;
+use crate::launch::direct::RUNNER_ISOLATE;
 use crate::sources::Program;
 use crate::stack::Stop;
 use crate::vm::rpc::VmInfo;
-use crate::vm::{Event, EventKind, Isolate, IsolateRef};
+use crate::vm::{Event, EventKind, Isolate, IsolateRef, rpc};
 
 impl Threads {
     /// Takes on the isolates that exist already, or that came and went while events were missed.
@@ -102,6 +103,13 @@ impl Threads {
 
     fn adopt(self: &Rc<Self>, isolate: &IsolateRef) -> Option<Rc<Thread>> {
         if isolate.is_system_isolate || !self.services.policy.is_debugged {
+            return None;
+        }
+        if self.services.policy.runs_tests && isolate.name == RUNNER_ISOLATE {
+            // This is refused unless it has paused at its start, and that event comes here too.
+            let runner =
+                Isolate::new(self.vm.clone(), isolate.id.clone(), self.services.settings.clone());
+            drop(runner.command(rpc::Resume { step: None, frame_index: None }));
             return None;
         }
         if let Some(known) = self.of_isolate(&isolate.id) {

@@ -12,6 +12,7 @@ mod services;
 mod steering;
 mod thread;
 mod threads;
+mod unfinished;
 
 pub use call_targets::{CallTarget, call_targets};
 pub use services::{Observer, Services};

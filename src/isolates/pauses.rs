@@ -143,13 +143,10 @@ impl Controller {
         }
         let (services, program) = (self.services(), &self.thread.program);
         services.output.flush_logs().await;
-        let is_last = self
-            .threads
-            .all()
-            .iter()
-            .filter(|other| other.program.shares_code_with(program))
-            .count()
-            == 1;
+        let is_last = self.threads.group_of(program).len() == 1;
+        if self.is_main && !services.policy.ends_with_tool && !services.policy.was_running {
+            Box::pin(self.context.explain_early_end()).await;
+        }
         services.observer.ending(&self.thread, is_last || self.is_main).await;
         if self.plans.exceptions.is_stop_owed
             && let Ok(vm::IsolateInfo { error: Some(error), .. }) = program.isolate.info().await

@@ -14,6 +14,7 @@ use crate::latch::Latch;
 use crate::launch::{Control, Policy};
 use crate::output::Output;
 use crate::sources::Locator;
+use crate::testing::Results;
 use crate::variables::Inspector;
 
 pub struct Services {
@@ -28,6 +29,7 @@ pub struct Services {
     /// Set at `configurationDone`.
     pub configured: Latch,
     pub policy: Policy,
+    pub tests: Option<Rc<Results>>,
     pub control: Rc<dyn Control>,
     /// Behind DDS, other clients have a say in when an isolate starts and ends.
     pub is_behind_dds: Cell<bool>,

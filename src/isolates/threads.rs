@@ -69,6 +69,11 @@ impl Threads {
         chosen
     }
 
+    /// The isolates that have this program's code and heap.
+    pub fn group_of(&self, program: &Program) -> Vec<Rc<Thread>> {
+        self.all().into_iter().filter(|thread| thread.program.shares_code_with(program)).collect()
+    }
+
     pub fn get(&self, id: u64) -> Result<Rc<Thread>> {
         let thread = self.list.borrow().get(&id).cloned();
         thread.ok_or_else(|| error!("There is no thread {id}. Its isolate may have ended."))
@@ -108,7 +113,7 @@ impl Threads {
 
     pub fn reloaded(&self, program: &Program) {
         program.forget_code();
-        for thread in self.all().iter().filter(|thread| thread.program.shares_code_with(program)) {
+        for thread in self.group_of(program) {
             thread.stop().inspect(|stop| stop.forget_values());
             thread.send(Command::Reconcile(None));
         }

@@ -15,6 +15,7 @@ use crate::os::Os;
 
 use crate::sources::{PackageConfig, paths};
 
+#[derive(Clone)]
 pub struct Invocation {
     pub tool: PathBuf,
     pub program: PathBuf,
@@ -36,8 +37,8 @@ pub enum Route {
     Ordinary,
 }
 
-const NO_TOOLS: &str = "--disable-dart-dev";
-const NO_DDS: &str = "--no-dds";
+pub const NO_TOOLS: &str = "--disable-dart-dev";
+pub const NO_DDS: &str = "--no-dds";
 
 impl Route {
     pub fn of(config: &Config) -> Route {
@@ -90,7 +91,7 @@ impl Invocation {
             );
         }
         Ok(Invocation {
-            kernel: context.compiler.compile(context, &invocation).await,
+            kernel: context.compiler.compile(context, &context.config, &invocation).await,
             ..invocation
         })
     }
@@ -179,19 +180,24 @@ pub fn working_folder(context: &Context) -> Result<PathBuf> {
 pub fn service_flags(context: &Context, tool: &Path) -> Result<[Vec<String>; 4]> {
     let host = if context.flags.ipv6 { "/::1" } else { "" };
     let info_file = paths::to_uri(Os::HOST, &context.scratch()?.info_file().to_string_lossy());
-    let mut pause = vec!["--pause-isolates-on-start".to_owned()];
-    // Optimized code would otherwise drop each local after its last use.
-    let config = &context.config;
-    let keeps_locals = config.custom_tool.is_none()
-        && !config.has_vm_flag("--prune-dead-locals")
-        && sdk::has_vm_flag(tool, "prune_dead_locals");
-    pause.extend(keeps_locals.then(|| "--no-prune-dead-locals".to_owned()));
-    // Up to Dart 3.4, lines that run after a hot loop would be reported as missed.
-    pause.extend(context.config.coverage.as_ref().map(|_| "--no-use-osr".to_owned()));
+    let pause =
+        [vec!["--pause-isolates-on-start".to_owned()], code_flags(&context.config, tool)].concat();
     Ok([
         vec![format!("--enable-vm-service={}{host}", context.config.vm_service_port)],
         vec!["-DSILENT_VM_SERVICE=true".to_owned(), "-DSILENT_OBSERVATORY=true".to_owned()],
         vec![format!("--write-service-info={info_file}")],
         pause,
     ])
+}
+
+/// The flags by which the VM compiles code that the debugger can see all of.
+pub fn code_flags(config: &Config, tool: &Path) -> Vec<String> {
+    // Optimized code would otherwise drop each local after its last use.
+    let keeps_locals = config.custom_tool.is_none()
+        && !config.has_vm_flag("--prune-dead-locals")
+        && sdk::has_vm_flag(tool, "prune_dead_locals");
+    // Up to Dart 3.4, lines that run after a hot loop would be reported as missed.
+    let flags =
+        [(keeps_locals, "--no-prune-dead-locals"), (config.coverage.is_some(), "--no-use-osr")];
+    flags.into_iter().filter(|(is_wanted, _)| *is_wanted).map(|(_, flag)| flag.to_owned()).collect()
 }

@@ -11,7 +11,7 @@ use crate::dap::{Editor, ProcessEventStartMethod, Progress, events};
 use crate::error::Result;
 use crate::output::Output;
 use crate::sources::Locator;
-use crate::testing::Results;
+use crate::testing::{Rerun, Results};
 
 /// Called once, when the program is started or cannot be.
 pub type Report = Box<dyn FnOnce(Result<()>)>;
@@ -24,6 +24,7 @@ pub struct Context {
     pub output: Rc<Output>,
     /// Set if tests are run.
     pub tests: OnceCell<Rc<Results>>,
+    pub rerun: Rerun,
     pub(super) compiler: Rc<Compiler>,
     pub(super) control: RefCell<Rc<dyn Control>>,
     report: RefCell<Option<Report>>,
@@ -49,11 +50,16 @@ impl Context {
             output,
             compiler,
             tests: OnceCell::new(),
+            rerun: Rerun::default(),
             control: RefCell::new(Rc::new(ByVm)),
             report: RefCell::new(Some(report)),
             process: RefCell::default(),
             scratch: RefCell::default(),
         }
+    }
+
+    pub fn continuing(self, rerun: Rerun) -> Context {
+        Context { rerun, ..self }
     }
 
     pub fn progress(&self, title: &str) -> Progress {

@@ -23,6 +23,10 @@ pub trait Control {
         reload_in_vm(&program.isolate, None)
     }
 
+    fn can_reload(&self) -> bool {
+        true
+    }
+
     /// Whether the VM and its other clients need the adapter to evaluate and to reload.
     fn compiles(&self) -> bool {
         false
@@ -77,6 +81,10 @@ impl Control for ByVm {}
 pub struct Precompiled;
 
 impl Control for Precompiled {
+    fn can_reload(&self) -> bool {
+        false
+    }
+
     fn reload_by_tool(&self) -> Option<Work<()>> {
         Some(Box::pin(async {
             bail!("A compiled program cannot be hot reloaded. Launch its .dart file instead.")
@@ -88,9 +96,15 @@ impl Control for Precompiled {
 pub struct ByRunner;
 
 impl Control for ByRunner {
+    fn can_reload(&self) -> bool {
+        false
+    }
+
     fn reload_by_tool(&self) -> Option<Work<()>> {
         Some(Box::pin(async {
-            bail!("Tests cannot be hot reloaded. Use `:restart`, or `:restart failed`.")
+            bail!(
+                "Tests that `dart test` or `flutter test` runs cannot be hot reloaded. Use `:restart`, or `:restart failed`."
+            )
         }))
     }
 

@@ -7,6 +7,7 @@ use futures_util::future::LocalBoxFuture;
 use super::command::{Invocation, service_flags};
 use super::context::Context;
 use super::control::ByRunner;
+use super::direct::Direct;
 use super::launcher::{Launcher, Policy};
 use super::service_info::await_info_file;
 use super::suites::{self, Suites, runner_arguments};
@@ -40,9 +41,12 @@ impl Launcher for DartTest {
                 packages::resolve(context, &invocation).await?;
             }
             invocation.runs_hooks = check_packages(&suites.pubspec)?.has_hooks();
+            if let Some(direct) = Box::pin(Direct::prepare(context, &suites, &invocation)).await {
+                return direct.start(context, suites).await;
+            }
             let (arguments, stdout) = (
                 arguments(context, &invocation, &suites)?,
-                ByLines::new(suites::reporter(context)),
+                ByLines::new(suites::reporter(context, &suites)),
             );
             context.control.replace(Rc::new(ByRunner));
             child::start(
@@ -79,12 +83,20 @@ fn arguments(context: &Context, invocation: &Invocation, suites: &Suites) -> Res
     slots.extend([Vec::new(), Vec::new(), words(&["test"]), words(&["-r"]), words(&["json"])]);
     let replaced = config.custom_tool.as_ref().map_or(0, |_| config.custom_tool_replaces_args);
     let mut arguments: Vec<_> = slots.into_iter().skip(replaced).flatten().collect();
-    let has_no_limit = !config.no_debug && !config.keep_test_timeouts;
-    arguments.extend(has_no_limit.then(|| "--ignore-timeouts".to_owned()));
-    arguments.extend(runner_arguments(context, &config.tool_args));
-    arguments.extend(suites.selections.iter().map(|selection| selection.as_uri(Os::HOST)));
-    arguments.extend(runner_arguments(context, &config.args));
+    arguments.extend(runner_words(context, suites));
     Ok(arguments)
+}
+
+/// What follows `dart test -r json`.
+pub(super) fn runner_words(context: &Context, suites: &Suites) -> Vec<String> {
+    let config = &context.config;
+    let has_no_limit = !config.no_debug && !config.keep_test_timeouts;
+    let mut words = Vec::from_iter(has_no_limit.then(|| "--ignore-timeouts".to_owned()));
+    words.extend(context.rerun.name_filter());
+    words.extend(runner_arguments(context, &config.tool_args));
+    words.extend(suites.selections.iter().map(|selection| selection.as_uri(Os::HOST)));
+    words.extend(runner_arguments(context, &config.args));
+    words
 }
 
 /// Left to itself, `dart test` would go to the network without a word.

@@ -11,6 +11,7 @@ mod control;
 mod dart;
 mod dart_test;
 mod devtools;
+pub mod direct;
 pub mod environment;
 pub mod flutter;
 mod launcher;

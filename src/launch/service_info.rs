@@ -4,6 +4,8 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use futures_util::TryFutureExt;
+
 use super::command::Invocation;
 use super::context::Context;
 use crate::error::{Result, bail, error};
@@ -33,11 +35,19 @@ pub async fn await_launched_vm(
         return address;
     }
     let awaited = format!("Waiting for {tool} to start the Dart VM's service");
-    let Some(limit) = limit else {
-        context.editor.say(format!("{awaited}."));
-        return address.await;
-    };
-    context.editor.say(format!("{awaited}, for up to {limit:?} (`vmStartTimeoutMs`)."));
+    // A first `dart test` compiles its runner for that long, which is no cause for concern.
+    let is_expected = context.tests.get().is_some() && context.config.custom_tool.is_none();
+    let _progress = is_expected.then(|| context.progress("Compiling the test runner"));
+    let address = address.inspect_ok(|_| {
+        if !is_expected {
+            context.editor.say("The Dart VM has started.")
+        }
+    });
+    let bound = limit.map(|limit| format!(", for up to {limit:?} (`vmStartTimeoutMs`)"));
+    if !is_expected {
+        context.editor.say(format!("{awaited}{}.", bound.unwrap_or_default()));
+    }
+    let Some(limit) = limit else { return address.await };
     let hint = if is_in_terminal {
         "The terminal may show why"
     } else {

@@ -21,7 +21,6 @@ use crate::variables::Inspector;
 use crate::vm::Event;
 use developer::Developer;
 pub use lines::{ByLines, LineSink};
-#[cfg(any(test, fuzzing))]
 pub use links::find_location;
 use pipes::Pipe;
 pub use writer::{Channel, Sink, Writer};

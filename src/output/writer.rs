@@ -88,8 +88,12 @@ impl Writer {
         let is_uri =
             ["dart:", "package:", "file:"].iter().any(|scheme| location.file.starts_with(scheme));
         let source = if !is_uri {
-            let path = self.locator.absolute(location.file);
-            path.is_file().then(|| self.locator.file_source(&path))?
+            self.locator.file_source(
+                &location
+                    .spellings()
+                    .map(|it| self.locator.absolute(it))
+                    .find(|it| it.is_file())?,
+            )
         } else if location.file.starts_with("dart:") || self.locator.path(location.file).is_some() {
             self.locator.source(location.file)
         } else {

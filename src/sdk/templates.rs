@@ -59,6 +59,63 @@ templates! {
     MICROTASKS: "The microtasks of `:async`" in "dart:async", or None,
     "() => [for (var it = _nextCallback; it != null; it = it.next) it.callback]";
 
+    /// Has the VM's own unwinder give each suspended call's stack, from a listener that only seems to
+    /// wake it. `stack::tasks` reads the result. The lists are emptied, since their ids outlive this.
+    TASKS: "The calls of `:tasks`" in "dart:async", or None,
+    r"(dynamic calls, dynamic futures, dynamic completers, dynamic iterators, dynamic io, dynamic unwrapped) {
+      final sources = Map<Object?, _Future>.identity(), sorts = Map<Object?, String>.identity();
+      for (final future in futures) {
+        if (future is! _Future || future._isComplete) continue;
+        final Object? first = future._resultOrListeners;
+        if (first is _Future) sources[future] = first;
+        for (var it = first is _FutureListener ? first : null; it != null; it = it._nextListener) {
+          sources[it.callback] = sources[it.result] = future;
+        }
+      }
+      for (final it in completers) if (it is _Completer) sorts[it.future] = 'completer';
+      for (final it in iterators) if (it is _StreamIterator) sorts[it._stateData] = 'stream';
+      for (final it in io ?? []) sorts[it.future] = 'io';
+      final counts = <String, int>{}, samples = <String, List<int>>{};
+      for (final call in calls) {
+        if (call is! _SuspendState) continue;
+        final data = call._functionData, generator = data is _AsyncStarStreamController ? data : null;
+        if (data is _Future ? data._isComplete : generator == null || generator.controller.isClosed) continue;
+        final own = call._thenCallback ?? generator?.asyncStarBody;
+        if (own == null) continue;
+        final future = _Future<dynamic>.zone(Zone.root as dynamic), waits = <int>[];
+        future._resultOrListeners = _FutureListener<dynamic, dynamic>.thenAwait(_Future<dynamic>.zone(Zone.root as dynamic), unwrapped?.call(call) ?? own, print);
+        StackTrace? trace;
+        _FutureListener<dynamic, dynamic>.then(future, (_) { trace = StackTrace.current; }, null).handleValue(null);
+        String? sort = generator?.isSuspendedAtYield == true ? 'listener' : null;
+        for (var it = sources[own]; it != null && waits.length < 8; it = sources[it]) {
+          waits.add(identityHashCode(it));
+          sort ??= sorts[it];
+        }
+        final key = '${sort ?? 'other'}|$trace';
+        counts[key] = (counts[key] ?? 0) + 1;
+        if ((samples[key] ??= []).length < 64) samples[key]!.addAll(waits);
+      }
+      for (final list in [calls, futures, completers, iterators]) list.fillRange(0, list.length, null);
+      return [for (final key in counts.keys) '\n@ ${counts[key]} ${key.replaceFirst('|', ' ${samples[key]!.join(' ')}\n')}'].join();
+    }";
+
+    /// A zone may have wrapped a call's callback, which hides the call from the unwinder. This makes
+    /// a bare one, and leaves the call as it was.
+    UNWRAPPED_CALLBACK: "The lines of `:tasks` in a zone that wraps callbacks" in "dart:async", or Some("the wrapper is shown in the call's place"),
+    "(_SuspendState call) {
+      final then = call._thenCallback, error = call._errorCallback;
+      try {
+        Zone.root.run(call._createAsyncCallbacks);
+        return call._thenCallback;
+      } finally {
+        call._thenCallback = then;
+        call._errorCallback = error;
+      }
+    }";
+
+    IO_COMPLETERS: "The waits for I/O of `:tasks`" in "dart:io", or Some("they read as waits for a Completer"),
+    "() => _IOService._messageMap.values.toList()";
+
     READ_NATIVE: "Native memory" in "dart:ffi", or None,
     "(Object base, int start, int count) => Uint8List.fromList([for (var at = 0; at < count; at++) _loadUint8(base, start + at)])";
 

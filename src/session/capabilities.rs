@@ -10,7 +10,7 @@ pub fn capabilities() -> Value {
         })
     };
     let mut capabilities = json!({
-        "exceptionBreakpointFilters": [filter("All", "All Exceptions", false), filter("Unhandled", "Uncaught Exceptions", true), filter("MyCode", "Exceptions in My Code", false), filter("TestFailures", "Test Failures", true)],
+        "exceptionBreakpointFilters": [filter("All", "All Exceptions", false), filter("Unhandled", "Uncaught Exceptions", true), filter("MyCode", "Exceptions in My Code", false), filter("TestFailures", "Test Failures", true), filter("UserUnhandled", "Exceptions That Leave My Code", false)],
         "completionTriggerCharacters": [".", ":"],
         "supportTerminateDebuggee": true,
     });

@@ -11,7 +11,7 @@ use crate::console::{Host, Target};
 use crate::error::{Error, Result, error};
 use crate::launch::Process;
 use crate::sources::Locator;
-use crate::testing::{Results, Selection};
+use crate::testing::{Rerun, Results};
 
 impl Host for Session {
     fn settings(&self) -> &LiveSettings {
@@ -48,9 +48,8 @@ impl Host for Session {
         results.ok_or_else(|| error!("This session runs no tests. Launch with `\"test\": true`."))
     }
 
-    fn restart(self: Rc<Self>, only_tests: Vec<Selection>) -> LocalBoxFuture<'static, Result<()>> {
-        let restart =
-            tokio::task::spawn_local(async move { self.restart_with(None, only_tests).await });
+    fn restart(self: Rc<Self>, rerun: Rerun) -> LocalBoxFuture<'static, Result<()>> {
+        let restart = tokio::task::spawn_local(async move { self.restart_with(None, rerun).await });
         restart.map(|joined| joined.unwrap_or(Err(Error::Cancelled))).boxed_local()
     }
 }

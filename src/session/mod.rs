@@ -6,6 +6,7 @@ mod dispatch;
 mod events;
 mod host;
 mod requests;
+mod rerun;
 mod routes;
 mod run;
 mod shared;

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use futures_util::future::OptionFuture;
 use tokio_util::sync::CancellationToken;
@@ -17,10 +17,12 @@ use crate::insight::Switches;
 use crate::isolates::Thread;
 use crate::latch::Latch;
 use crate::launch::{Mode, Report};
-use crate::testing::Selection;
+use crate::testing::Rerun;
 
 pub struct Session {
-    shared: Shared,
+    pub(super) shared: Shared,
+    pub(super) me: Weak<Session>,
+    pub(super) is_watching_tests: Cell<bool>,
     run: RefCell<Option<Rc<Run>>>,
     pub is_initialized: Cell<bool>,
     /// The requests that `cancel` can end, by their number.
@@ -38,7 +40,9 @@ impl std::ops::Deref for Session {
 
 impl Session {
     pub fn new(editor: Editor, flags: Flags) -> Rc<Session> {
-        Rc::new(Session {
+        Rc::new_cyclic(|me| Session {
+            me: me.clone(),
+            is_watching_tests: Cell::new(false),
             shared: Shared::new(editor, flags),
             run: RefCell::default(),
             is_initialized: Cell::new(false),
@@ -65,15 +69,18 @@ impl Session {
         (1..=self.last_thread_id.get()).contains(&id) && self.thread(id).is_err()
     }
 
-    pub fn start(&self, mode: Mode, config: Rc<Config>, switches: Switches, report: Report) {
-        self.run.replace(Some(Run::start(&self.shared, mode, config, switches, report)));
+    pub fn start(
+        &self,
+        mode: Mode,
+        config: Rc<Config>,
+        switches: Switches,
+        rerun: Rerun,
+        report: Report,
+    ) {
+        self.run.replace(Some(Run::start(self, mode, config, switches, rerun, report)));
     }
 
-    pub async fn restart_with(
-        &self,
-        config: Option<Config>,
-        only_tests: Vec<Selection>,
-    ) -> Result<()> {
+    pub async fn restart_with(&self, config: Option<Config>, rerun: Rerun) -> Result<()> {
         let old = self.run()?;
         if let Some(outcome) = old.restart_in_place().await {
             return outcome;
@@ -83,10 +90,9 @@ impl Session {
         if !old.is_restarting() || !self.run().is_ok_and(|current| Rc::ptr_eq(&current, &old)) {
             return Err(Error::Cancelled);
         }
-        let config = Rc::new(Config {
-            only_tests,
-            ..config.unwrap_or_else(|| (*old.context.config).clone())
-        });
+        let rerun =
+            Rerun { needs_runner: rerun.needs_runner || old.context.rerun.needs_runner, ..rerun };
+        let config = config.map_or_else(|| old.context.config.clone(), Rc::new);
         // What was changed with `:set` stays, unless the configuration itself has changed.
         if config.settings() != old.context.config.settings() {
             self.settings.set(config.settings());
@@ -95,7 +101,13 @@ impl Session {
             switches = Switches::of(&config);
         }
         let (sender, started) = tokio::sync::oneshot::channel();
-        self.start(old.mode, config, switches, Box::new(|outcome| drop(sender.send(outcome))));
+        self.start(
+            old.mode,
+            config,
+            switches,
+            rerun,
+            Box::new(|outcome| drop(sender.send(outcome))),
+        );
         let outcome = started.await.unwrap_or(Err(Error::Cancelled));
         if matches!(&outcome, Err(error) if !matches!(error, Error::Cancelled)) {
             self.editor.send(events::Terminated {});

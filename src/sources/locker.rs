@@ -22,6 +22,8 @@ pub struct Locker {
     hold: tokio::sync::Mutex<Option<Hold>>,
     /// The console's variables, each with whether it is final. Their values are in the locker.
     pub variables: RefCell<BTreeMap<String, bool>>,
+    /// How many objects `:instances` has named.
+    pub instances: std::cell::Cell<usize>,
     /// The last result as a literal, if it has one and so needs no keeping.
     pub last_literal: RefCell<Option<String>>,
 }

@@ -1,7 +1,7 @@
 //! `.dart_tool/package_config.json`, where `dart pub get` says which folder each package is in.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use serde::Deserialize;
@@ -37,12 +37,19 @@ struct Entry {
 impl PackageConfig {
     /// The nearest one, at or above `path`.
     pub fn above(path: &Path) -> Option<PackageConfig> {
-        path.ancestors().find_map(PackageConfig::in_folder)
+        Self::files_above(path).find_map(|file| PackageConfig::read(&file))
     }
 
-    fn in_folder(folder: &Path) -> Option<PackageConfig> {
-        let path = folder.join(".dart_tool").join("package_config.json");
-        let bytes = std::fs::read(&path).ok()?;
+    pub fn file_above(path: &Path) -> Option<PathBuf> {
+        Self::files_above(path).find(|file| file.is_file())
+    }
+
+    fn files_above(path: &Path) -> impl Iterator<Item = PathBuf> {
+        path.ancestors().map(|folder| folder.join(".dart_tool").join("package_config.json"))
+    }
+
+    pub fn read(path: &Path) -> Option<PackageConfig> {
+        let bytes = std::fs::read(path).ok()?;
         let file: File = serde_json::from_str(&encoding_rs::UTF_8.decode(&bytes).0).ok()?;
         let written = path.metadata().and_then(|it| it.modified()).ok();
         let written_by_pub = written.filter(|_| file.generator.as_deref() == Some("pub"));
@@ -74,6 +81,24 @@ impl PackageConfig {
     pub fn resolve(&self, uri: &str) -> Option<Url> {
         let (name, inside) = uri.strip_prefix("package:")?.split_once('/')?;
         self.get(name)?.lib.join(inside).ok()
+    }
+
+    pub fn root_of(&self, name: &str) -> Option<PathBuf> {
+        self.get(name)?.root.to_file_path().ok()
+    }
+
+    /// Whether a package's folder is in the pub cache, as `hosted/HOST/NAME-VERSION`, and so does not change.
+    pub fn is_hosted(root: &Path) -> bool {
+        root.ancestors().nth(2).is_some_and(|it| it.ends_with("hosted"))
+    }
+
+    /// The `lib` folders of the packages that the user may edit.
+    pub fn editable_libraries(&self) -> Vec<PathBuf> {
+        let folders = self
+            .packages
+            .values()
+            .filter_map(|it| it.root.to_file_path().ok().zip(it.lib.to_file_path().ok()));
+        folders.filter(|(root, _)| !Self::is_hosted(root)).map(|(_, lib)| lib).collect()
     }
 
     pub fn get(&self, name: &str) -> Option<&Package> {

@@ -16,7 +16,7 @@ impl Pubspec {
     }
 
     /// One that is not YAML says nothing, but still marks its package.
-    fn in_folder(folder: &Path) -> Option<Pubspec> {
+    pub fn in_folder(folder: &Path) -> Option<Pubspec> {
         let bytes = std::fs::read(folder.join("pubspec.yaml")).ok()?;
         let documents = YamlLoader::load_from_str(&encoding_rs::UTF_8.decode(&bytes).0);
         let yaml = documents.ok().and_then(|all| all.into_iter().next()).unwrap_or(Yaml::Null);
@@ -32,6 +32,16 @@ impl Pubspec {
         let mut all =
             groups.filter_map(|group| self.yaml[group].as_hash()).flat_map(|it| it.values());
         all.any(|dependency| dependency["sdk"].as_str() == Some("flutter"))
+    }
+
+    pub fn dependencies(&self) -> Vec<String> {
+        let names = self.yaml["dependencies"].as_hash().into_iter().flat_map(|it| it.keys());
+        names.filter_map(|name| Some(name.as_str()?.to_owned())).collect()
+    }
+
+    /// The folders of its workspace's packages, as it spells them.
+    pub fn members(&self) -> Vec<&str> {
+        self.yaml["workspace"].as_vec().into_iter().flatten().filter_map(Yaml::as_str).collect()
     }
 
     pub fn depends_on(&self, package: &str) -> bool {

@@ -22,12 +22,18 @@ pub struct Stop {
     pub ended: CancellationToken,
     /// At a breakpoint or after a step, and so where the user meant to be.
     pub is_deliberate: bool,
+    /// It was paused between two events.
+    pub is_idle: bool,
     /// The start of the statement whose breakpoint this is, where its first work is on a later line.
     pub shown_at: Cell<Option<Position>>,
     /// A test has failed, and the matcher's frames above its own are left out.
     pub starts_at_users_code: Cell<bool>,
     /// What failed a test, when that is learnt only after the `throw`.
     pub late_failure: RefCell<Option<Value>>,
+    /// What the function has returned that a step has just left.
+    pub returned: RefCell<Option<Value>>,
+    /// In place of the empty stack of an isolate that was paused while idle.
+    pub waiting_calls: tokio::sync::OnceCell<Rc<Stack>>,
     /// An edit and a resume each hold this, so that no edit is cut short.
     pub editing: tokio::sync::Mutex<()>,
     is_paused: bool,
@@ -50,6 +56,9 @@ impl Stop {
             shown_at: Cell::default(),
             starts_at_users_code: Cell::default(),
             late_failure: RefCell::default(),
+            returned: RefCell::default(),
+            waiting_calls: Default::default(),
+            is_idle: pause.kind == EventKind::PauseInterrupted && pause.top_frame.is_none(),
             stack: Default::default(),
             editing: Default::default(),
             depth: Cell::default(),

@@ -10,12 +10,14 @@ pub struct Row<'a> {
 
 impl Row<'_> {
     pub fn is_gap(&self) -> bool {
-        self.frame.kind == FrameKind::AsyncSuspensionMarker
+        matches!(self.frame.kind, FrameKind::AsyncSuspensionMarker | FrameKind::Label)
     }
 
     pub fn name(&self) -> String {
         match (&self.frame.function, &self.frame.code) {
-            _ if self.is_gap() => "<asynchronous gap>".to_owned(),
+            _ if self.frame.kind == FrameKind::AsyncSuspensionMarker => {
+                "<asynchronous gap>".to_owned()
+            }
             (Some(function), _) => function.qualified_name(),
             (None, Some(code)) => code.name.clone(),
             (None, None) => "<unknown>".to_owned(),
@@ -40,7 +42,9 @@ pub fn rows(stack: &Stack) -> Vec<Row<'_>> {
         next_real = index.map_or(next_real, |index| index + 1);
         rows.push(Row { frame, index });
     }
-    if !stack.truncated && rows.last().is_some_and(Row::is_gap) {
+    if !stack.truncated
+        && rows.last().is_some_and(|it| it.frame.kind == FrameKind::AsyncSuspensionMarker)
+    {
         rows.pop();
     }
     rows

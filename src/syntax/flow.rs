@@ -96,11 +96,28 @@ impl Source {
     /// Whether the future of the call at `offset` gets a handler for any error, in the same chain.
     pub fn handles_future(&self, offset: usize) -> bool {
         let path = self.around(offset);
-        let from_call = path.iter().skip_while(|node| !node.is(&[Kind::CallExpression]));
-        let mut chain = from_call
-            .take_while(|node| node.is(&[Kind::CallExpression, Kind::MemberExpression]))
-            .skip(1);
-        chain.any(|call| {
+        let is_link = |node: &Node| node.is(&[Kind::CallExpression, Kind::MemberExpression]);
+        let chain: Vec<_> = match path[..] {
+            [keyword, awaited, ..] if keyword.is(&[Kind::Await]) => {
+                let mut links = Vec::from_iter(awaited.parts().pop().filter(is_link));
+                while let Some(link) = links
+                    .last()
+                    .and_then(|it| it.field(Field::Function).or(it.field(Field::Object)))
+                    .filter(is_link)
+                {
+                    links.push(link);
+                }
+                links
+            }
+            _ => path
+                .iter()
+                .copied()
+                .skip_while(|node| !node.is(&[Kind::CallExpression]))
+                .take_while(is_link)
+                .skip(1)
+                .collect(),
+        };
+        chain.iter().any(|call| {
             let method = call
                 .field(Field::Function)
                 .and_then(|it| it.field(Field::Property))
@@ -114,6 +131,24 @@ impl Source {
                 method => method == Some("ignore"),
             }
         })
+    }
+
+    /// Whether the call at `offset` is a statement of its own, or is declared to be unawaited.
+    pub fn drops_result(&self, offset: usize) -> bool {
+        let path = self.around(offset);
+        let mut outer = path.iter().skip_while(|node| !node.is(&[Kind::CallExpression])).skip(1);
+        outer.next().is_some_and(|it| it.is(&[Kind::ExpressionStatement]))
+            || outer.next().is_some_and(|it| self.text(it.span()).starts_with("unawaited("))
+    }
+
+    /// Whether a handler ends by throwing its error again. With `may_forward`, also whether it may
+    /// give the error to a future or a stream.
+    pub fn passes_error_on(&self, handler: &Handler, may_forward: bool) -> bool {
+        let block = self.around(handler.block.start).into_iter().find(|it| it.is(&[Kind::Block]));
+        let text = self.text(handler.block.clone());
+        block.and_then(|it| it.parts().pop()).is_some_and(|last| last.is(&[Kind::RethrowStatement]))
+            || (may_forward
+                && ["completeError", "addError", "rethrow"].iter().any(|word| text.contains(word)))
     }
 
     /// What would meet an exception thrown at `offset` within its function, innermost first.

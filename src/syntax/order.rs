@@ -55,6 +55,11 @@ impl Source {
             .collect()
     }
 
+    /// Whether `stop` runs whenever the code from `start` on does, in the same function.
+    pub fn is_sure_to_run(&self, stop: usize, start: usize) -> bool {
+        self.owner(stop) == self.owner(start) && self.is_sure(stop, start)
+    }
+
     /// The one that runs first, among those that run whenever the code from `start` on does.
     pub(super) fn first_sure(&self, stops: &[usize], start: usize) -> Option<usize> {
         let sure = stops.iter().copied().filter(|&stop| self.is_sure(stop, start));

@@ -6,13 +6,31 @@ use super::kinds::{Field, Kind};
 use super::tree::{Source, Span, Walk};
 
 impl Source {
-    /// The line on which the innermost test or group around this line is declared.
-    pub fn test_around(&self, line: u32) -> Option<u32> {
-        let lines_of =
-            |call: Node| self.lines.line(call.span().start)..=self.lines.line(call.span().end);
-        self.line_of_test(
-            self.test_calls().into_iter().rfind(|&call| lines_of(call).contains(&line))?,
-        )
+    /// The lines of the calls around this line that may declare a test, the innermost first.
+    pub fn calls_around(&self, line: u32) -> Vec<u32> {
+        let is_around = |node: Node| {
+            (self.lines.line(node.span().start)..=self.lines.line(node.span().end)).contains(&line)
+        };
+        let mut lines = Vec::new();
+        for call in self.root().within(is_around).into_iter().filter(|&it| is_around(it)) {
+            let is_statement = call.parent().is_some_and(|it| {
+                it.is(&[
+                    Kind::ExpressionStatement,
+                    Kind::FunctionBody,
+                    Kind::FunctionExpressionBody,
+                ])
+            });
+            lines.extend(
+                self.line_of_test(call).filter(|_| is_statement || self.declares_test(call)),
+            );
+            // No test is declared inside another.
+            if self.is_test(call) {
+                break;
+            }
+        }
+        lines.dedup();
+        lines.reverse();
+        lines
     }
 
     /// The text of the innermost test or group around an offset.
@@ -26,31 +44,48 @@ impl Source {
     }
 
     fn test_calls(&self) -> Vec<Node<'_>> {
-        self.root().within(|_| true).into_iter().filter(|&call| self.declares_test(call)).collect()
+        self.root()
+            .within(|_| true)
+            .into_iter()
+            .filter(|&call| self.declares_test(call) && !self.is_in_test(call))
+            .collect()
+    }
+
+    fn is_in_test(&self, node: Node) -> bool {
+        std::iter::successors(node.parent(), Node::parent).any(|outer| self.is_test(outer))
+    }
+
+    fn is_test(&self, call: Node) -> bool {
+        self.called_name(call).is_some_and(|name| name == "test" || name == "testwidgets")
+            && self.declares_test(call)
+    }
+
+    fn called_name(&self, call: Node) -> Option<String> {
+        let called = call.field(Field::Function).filter(|_| call.is(&[Kind::CallExpression]))?;
+        let called = called.field(Field::Function).unwrap_or(called);
+        Some(self.text(called.field(Field::Property).unwrap_or(called).span()).to_lowercase())
     }
 
     fn line_of_test(&self, call: Node) -> Option<u32> {
-        let called = call.field(Field::Function)?;
+        let called = call.field(Field::Function).filter(|_| call.is(&[Kind::CallExpression]))?;
         Some(self.lines.line(called.field(Field::Property).unwrap_or(called).span().start))
     }
 
-    /// Wrappers are known by their names, as `testWidgets` and `blocTest` are.
+    /// A guess, for an editor's buttons: it has a title and a body, or is named like a test's wrapper.
     fn declares_test(&self, call: Node) -> bool {
-        let Some((called, arguments)) =
-            call.field(Field::Function).zip(call.field(Field::Arguments))
+        let Some((name, arguments)) = self.called_name(call).zip(call.field(Field::Arguments))
         else {
             return false;
         };
-        let called = called.field(Field::Function).unwrap_or(called);
-        let name = self.text(called.field(Field::Property).unwrap_or(called).span()).to_lowercase();
         let arguments = arguments.parts();
         let has_body = arguments.iter().any(|it| {
             it.is(&[Kind::FunctionExpression]) || it.child_of(&[Kind::FunctionExpression]).is_some()
         });
-        matches!(&*name, "test" | "group")
-            || ((name.contains("test") || name.contains("group"))
-                && arguments.len() > 1
-                && has_body)
+        let has_title = arguments.first().is_some_and(|it| it.is(&[Kind::StringLiteral]));
+        let is_named_so = name.contains("test") || name.contains("group");
+        arguments.len() > 1
+            && (matches!(&*name, "test" | "group")
+                || (has_body && (is_named_so || (has_title && !self.is_in_test(call)))))
     }
 }
 
@@ -59,22 +94,23 @@ mod tests {
     use super::super::Source;
 
     #[test]
-    fn a_line_belongs_to_the_innermost_test_around_it() {
+    fn a_line_has_the_calls_around_it_down_to_its_test() {
         let source = Source::of_text(
             "void main() {
                t.group('g', () {
                  setUp(() { a(); });
                  test('test(', () {
-
-                   latest(1, 2); // test('no', () {
+                   expect(match.group(1), 'a'); // test('no', () {
                  });
-                 blocTest<A, B>('b',
-                   build: () => A());
+                 scenario('b', () {
+                   check(1);
+                 });
                });
              }",
-        );
-        let found: Vec<_> =
-            (1..=12).map(|line| source.as_ref().unwrap().test_around(line).unwrap_or(0)).collect();
-        assert_eq!(found, [0, 2, 2, 4, 4, 4, 4, 8, 8, 2, 0, 0]);
+        )
+        .unwrap();
+        let found = [1, 3, 5, 8].map(|line| source.calls_around(line));
+        assert_eq!(found, [vec![], vec![3, 2], vec![4, 2], vec![8, 7, 2]]);
+        assert_eq!(source.test_lines(), [2, 4, 7]);
     }
 }

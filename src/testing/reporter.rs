@@ -1,13 +1,13 @@
 //! The runner's JSON reporter, turned into events for the editor and lines for people.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::rc::Rc;
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::results::{Outcome, Results, Test};
+use super::results::{Outcome, Results, Test, is_same_file};
 use crate::dap::{Editor, OutputEvent, OutputEventCategory, dart};
 use crate::output::{Channel, LineSink, Output, Writer};
 use crate::sources::Locator;
@@ -20,6 +20,8 @@ pub struct Reporter {
     stdout: Writer,
     stderr: Writer,
     suites: HashMap<u64, PathBuf>,
+    /// The suites that should be under the debugger, until their first test shows whether they are.
+    unchecked: HashSet<u64>,
     pub is_debugged: bool,
     /// For plug-ins that read the events from the output.
     pub prints_events: bool,
@@ -79,6 +81,8 @@ struct Started {
     group_ids: Vec<u64>,
     line: Option<u32>,
     root_line: Option<u32>,
+    #[serde(default)]
+    metadata: serde_json::Value,
 }
 
 /// A test's own output, and the event that it may be glued to.
@@ -112,6 +116,10 @@ impl LineSink for Reporter {
             self.is_mid_line = !text.ends_with('\n');
         }
         let Some(event) = event else { return };
+        if event.get().starts_with(r#"{"type":"dart-dap.declined""#) {
+            tracing::debug!("`dart test` runs the tests: {event}");
+            return self.results.was_declined.set(true);
+        }
         self.editor.send(dart::TestNotification(event.to_owned()));
         if self.prints_events {
             let gap = if std::mem::take(&mut self.is_mid_line) { "\n" } else { "" };
@@ -135,6 +143,7 @@ impl Reporter {
             stdout: output.writer(Channel::Stdout),
             stderr: output.writer(Channel::Stderr),
             suites: HashMap::new(),
+            unchecked: HashSet::new(),
             is_debugged: false,
             prints_events: false,
             is_mid_line: false,
@@ -155,6 +164,8 @@ impl Reporter {
                         suite.platform
                     ));
                 }
+                self.unchecked
+                    .extend((self.is_debugged && suite.platform == "vm").then_some(suite.id));
                 self.suites.insert(suite.id, self.locator.absolute(&path));
             }
             Event::TestStart { test } => {
@@ -164,8 +175,13 @@ impl Reporter {
                     outcome: Outcome::Running,
                     is_loading: test.group_ids.is_empty(),
                     is_hidden: false,
+                    is_failing: false,
                     name: test.name,
                 };
+                if !started.is_loading {
+                    self.results.began.set();
+                    self.check_reach(test.suite_id, &started, test.metadata["skip"] == true);
+                }
                 self.results.tests.borrow_mut().insert(test.id, started);
             }
             Event::Print { message } => self.stdout.print(&format!("{message}\n")),
@@ -196,6 +212,20 @@ impl Reporter {
                 }
             }
             Event::Other => {}
+        }
+    }
+
+    /// A suite that is compiled to `exe`, for one, runs in a process of its own.
+    fn check_reach(&mut self, suite: u64, test: &Test, is_skipped: bool) {
+        // A suite that is skipped as a whole has no isolate.
+        if !is_skipped
+            && self.unchecked.remove(&suite)
+            && !self.results.debugged.borrow().iter().any(|it| is_same_file(it, &test.suite))
+        {
+            self.editor.say(format!(
+                "{} runs outside the debugger's VM, so its breakpoints do not work. If dart_test.yaml has `compilers`, add `-c kernel` to `toolArgs`.",
+                test.suite.display()
+            ));
         }
     }
 

@@ -14,6 +14,9 @@ pub struct Selection {
     pub path: PathBuf,
     /// Encoded as in a URI.
     pub query: Option<String>,
+    /// For `?line=`: the lines of the calls around that line, the innermost first. Only a run tells
+    /// which of them declares a test. `query` has the first.
+    pub calls: Vec<u32>,
 }
 
 impl Selection {
@@ -29,16 +32,27 @@ impl Selection {
             );
         };
         let path = locator.absolute(path);
-        Ok(Selection {
-            query: query.map(|query| with_declaring_line(&path, query)).transpose()?,
-            path,
-        })
+        let calls = query.map(|query| calls_around(&path, query)).transpose()?.unwrap_or_default();
+        Ok(Selection { query: query.map(|query| query.replace('#', "%23")), path, calls }
+            .without_calls(0))
+    }
+
+    pub fn whole(path: PathBuf) -> Selection {
+        Selection { path, query: None, calls: Vec::new() }
+    }
+
+    pub fn without_calls(mut self, count: usize) -> Selection {
+        self.calls.drain(..count.min(self.calls.len().saturating_sub(1)));
+        Selection {
+            query: self.calls.first().map(|line| format!("line={line}")).or(self.query),
+            ..self
+        }
     }
 
     pub fn named(path: PathBuf, key: &str, name: &str) -> Selection {
         Selection {
-            path,
             query: Some(format!("{key}={}", utf8_percent_encode(name, NON_ALPHANUMERIC))),
+            ..Selection::whole(path)
         }
     }
 
@@ -78,16 +92,16 @@ pub(super) fn as_pattern(text: &str) -> String {
 }
 
 /// The runner knows a test only by the line on which it begins.
-fn with_declaring_line(file: &Path, query: &str) -> Result<String> {
+fn calls_around(file: &Path, query: &str) -> Result<Vec<u32>> {
     let Some(line) = query.strip_prefix("line=").filter(|line| !line.contains('&')) else {
-        return Ok(query.replace('#', "%23"));
+        return Ok(Vec::new());
     };
     let Ok(line @ 1..) = line.parse::<u32>() else {
         bail!("`?line={line}` is not a line's number. Write it as in test/a_test.dart?line=12.");
     };
     let text = std::fs::read(file).map(|bytes| encoding_rs::UTF_8.decode(&bytes).0.into_owned());
-    let declared = text.ok().and_then(|text| Source::of_text(&text)?.test_around(line));
-    Ok(format!("line={}", declared.unwrap_or(line)))
+    let calls = text.ok().and_then(|text| Some(Source::of_text(&text)?.calls_around(line)));
+    Ok(calls.filter(|it| !it.is_empty()).unwrap_or(vec![line]))
 }
 
 #[cfg(test)]

@@ -78,7 +78,10 @@ impl Lister<'_> {
                         Node::local(stop, *index, local),
                     )
                 });
-                self.rows(rows).await
+                let returned = stop.returned.borrow().clone().filter(|_| *index == 0);
+                let returned =
+                    returned.map(|value| ("(returned)".to_owned(), Node::kept(stop, value, None)));
+                self.rows(returned.into_iter().chain(rows)).await
             }
             Handle::Exception => {
                 let named = |node: Rc<Node>| {
@@ -105,10 +108,11 @@ impl Lister<'_> {
             Handle::Tree(Children::Known(branches)) => self.branches(branches),
             Handle::Tree(Children::Later(fetch)) => self.branches(&fetch().await?),
             Handle::Tree(Children::Values(nodes)) => {
-                self.rows(
-                    nodes.iter().enumerate().map(|(at, node)| (format!("[{at}]"), node.clone())),
-                )
-                .await
+                let name = |at, node: &Node| {
+                    node.access_path.as_ref().map_or(format!("[{at}]"), |it| it.text.clone())
+                };
+                self.rows(nodes.iter().enumerate().map(|(at, node)| (name(at, node), node.clone())))
+                    .await
             }
             Handle::Frame(_) | Handle::Location(_) | Handle::Elements(..) => {
                 bail!("That number is not a `variablesReference`.")

@@ -373,6 +373,9 @@ pub enum FrameKind {
     #[default]
     Regular,
     AsyncSuspensionMarker,
+    /// One of the adapter's own, named by its code.
+    #[serde(skip)]
+    Label,
     /// A function that awaits the one above it, and is not on the real stack.
     #[serde(other)]
     Awaiting,

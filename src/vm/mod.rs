@@ -23,9 +23,9 @@ pub mod web;
 pub use address::Address;
 pub use client::{Feature, Reply, Vm};
 pub use code::{
-    Breakpoint, Class, ClassRef, Dependency, Field, Frame, FrameKind, FunctionRef, IsolateInfo,
-    IsolateRef, Library, LibraryRef, Location, Owner, Script, ScriptRef, SourceReport, Stack,
-    TypeRef, Variable,
+    Breakpoint, Class, ClassRef, CodeRef, Coverage, Dependency, Field, Frame, FrameKind,
+    FunctionRef, IsolateInfo, IsolateRef, Library, LibraryRef, Location, Owner, Script, ScriptRef,
+    SourceReport, Stack, TypeRef, Variable,
 };
 pub use error::{Error, Result};
 pub use event::{Event, EventKind, LogRecord};

@@ -38,6 +38,7 @@ mod past;
 mod performance;
 mod promises;
 mod protocol;
+mod questions;
 mod random;
 mod reload;
 mod sdk;

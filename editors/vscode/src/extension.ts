@@ -3,6 +3,7 @@ import { adapterPath, TYPE } from "./adapter";
 import { commands } from "./commands";
 import { registerDartExtension } from "./dart-extension";
 import { registerFlutter } from "./flutter";
+import { registerReload } from "./reload";
 import { registerTests } from "./tests";
 import { registerValues } from "./values";
 
@@ -14,6 +15,7 @@ export function activate(context: vscode.ExtensionContext): void {
     }),
     registerFlutter(),
     ...registerDartExtension(context),
+    ...registerReload(),
     ...registerTests(context),
     ...registerValues(),
     ...Object.entries(commands).map(([name, run]) => vscode.commands.registerCommand(`${TYPE}.${name}`, run)),
@@ -31,7 +33,8 @@ function resolveDebugConfiguration(
       void vscode.window.showErrorMessage("Open the Dart file to debug, or create a launch.json.");
       return undefined;
     }
-    const launch = { type: TYPE, request: "launch", name: "Current file", enableAsserts: true };
+    const test = document.fileName.endsWith("_test.dart") ? { test: true } : {};
+    const launch = { type: TYPE, request: "launch", name: "Current file", enableAsserts: true, ...test };
     // From a widget's file, F5 means the app, which Flutter's tool finds by itself.
     const text = document.getText();
     const isWidget = text.includes("package:flutter/") && !/\bmain\s*\(/.test(text);

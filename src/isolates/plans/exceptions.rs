@@ -2,11 +2,12 @@
 
 use std::rc::Rc;
 
-use super::{Context, Plan, Work, test_failure};
+use super::{Context, Plan, Work};
 use crate::dap::events::{StopReason, Stopped};
 use crate::isolates::control::arbiter::Vote;
 use crate::isolates::control::pause::{Cause, Pause};
-use crate::stack::{Stop, locals};
+use crate::sources::Origin;
+use crate::stack::{self, Stop, locals};
 use crate::values::{Node, exception_text};
 
 const UNTOLD_BY_THE_BROWSER: &str = "An asynchronous error is unhandled. The browser tells which only when the app goes on: continue, and it is printed with its stack.";
@@ -45,9 +46,11 @@ impl Exceptions {
             return None;
         }
         if is_suite && filters.stops_at_failure(stop, &value).await {
+            // Where the runner throws it again, the user's frames are gone. Its report has the trace.
+            has_users_frame(stop).await.then_some(())?;
             context.shown_exceptions.add(stop, &value).await;
             stop.starts_at_users_code.set(true);
-            return Some(test_failure::failure(&exception).await);
+            return Some(context.failure(&exception).await);
         }
         let is_skipped =
             (is_suite && !filters.pauses_on_all()) || !filters.stops_at(stop, &value).await;
@@ -84,4 +87,11 @@ async fn first_trace(stop: &Rc<Stop>) -> Option<String> {
         "It was thrown at:\n{}",
         text.lines().take(MOST_LINES).collect::<Vec<_>>().join("\n")
     ))
+}
+
+async fn has_users_frame(stop: &Stop) -> bool {
+    const NEAREST: usize = 100;
+    let stack = stop.stack(Some(NEAREST)).await.unwrap_or_default();
+    let mut places = stack::rows(&stack).into_iter().filter_map(|row| row.frame.location.as_ref());
+    stack.truncated || places.any(|at| stop.program.locator.origin(&at.script.uri) == Origin::User)
 }

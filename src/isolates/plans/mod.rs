@@ -7,6 +7,7 @@ mod approach;
 mod exceptions;
 pub mod exit;
 mod others;
+mod returns;
 pub mod step;
 pub mod test_failure;
 pub mod trace;
@@ -82,6 +83,7 @@ pub struct Plans {
     test_failure: test_failure::TestFailure,
     web_errors: web_errors::WebErrors,
     exit: exit::Exit,
+    returns: returns::Returns,
     others: others::Others,
 }
 
@@ -96,6 +98,7 @@ impl Plans {
             &mut self.web_errors,
             &mut self.exit,
             &mut self.step,
+            &mut self.returns,
             &mut self.others,
         ]
     }

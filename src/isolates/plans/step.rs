@@ -153,6 +153,7 @@ impl Plan for StepPlan {
             };
             stepper.needs_depth = context.services().breakpoints.may_pause_unseen()
                 || context.is_suite
+                || stepper.goal == Goal::Caller
                 || !context.ledger.breakpoints.approached().is_empty();
             let next = stepper.begin(pause, context.services().settings.get()).await;
             self.cast(next, context)

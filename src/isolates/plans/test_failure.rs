@@ -1,5 +1,6 @@
 //! What is different about an isolate that runs a suite of tests.
 
+use std::path::Path;
 use std::rc::Rc;
 
 use super::{Context, Plan, Work};
@@ -8,10 +9,11 @@ use crate::dap::events::{StopReason, Stopped};
 use crate::error::Result;
 use crate::isolates::control::arbiter::Vote;
 use crate::isolates::control::pause::{Cause, Pause};
-use crate::sources::{Catalog, Program};
+use crate::output::find_location;
+use crate::sources::{Catalog, Origin, Program};
 use crate::stack::{Stop, locals};
 use crate::values::{Node, exception_text};
-use crate::vm::{Event, rpc};
+use crate::vm::{Event, Variable, rpc};
 
 pub const UNNAMED: &str = "test suite";
 const INVOKER: &str = "package:test_api/src/backend/invoker.dart";
@@ -72,6 +74,7 @@ impl Context {
         let (program, services) = (self.thread.program.clone(), self.services());
         if let Some(file) = catalog.root.as_ref().and_then(|root| services.locator.path(&root.uri))
         {
+            services.tests.iter().for_each(|it| it.debugged.borrow_mut().push(file.clone()));
             let name = file.strip_prefix(services.locator.cwd()).unwrap_or(&file);
             self.threads.rename(&self.thread, &name.to_string_lossy());
         }
@@ -87,6 +90,15 @@ impl Context {
     async fn at_failure_hook(&mut self, stop: &Rc<Stop>, pause: &Event) -> Option<Stopped> {
         let error =
             locals(pause.top_frame.as_deref()?).into_iter().find(|local| local.name == "error")?;
+        let text = match error.value.class.name.as_str() {
+            "TimeoutException" => {
+                Node::local(stop, 0, error).field("message").await.map(|it| it.value().text())
+            }
+            _ => None,
+        };
+        if text.is_some_and(|text| text.starts_with("Test timed out")) {
+            Box::pin(self.explain_timeout()).await;
+        }
         let filters = self.services().breakpoints.exceptions.borrow().clone();
         let reported = reported_by_flutter_test(stop).await;
         // flutter_test puts a string of its own in the place of several errors.
@@ -105,7 +117,10 @@ impl Context {
         self.shown_exceptions.add(stop, &value).await;
         self.shown_exceptions.in_this_test = 0;
         stop.late_failure.replace(Some(value));
-        let mut stopped = failure(&error).await;
+        let mut stopped = self.failure(&error).await;
+        if let Some(place) = users_line(stop).await {
+            stopped.text = stopped.text.map(|text| format!("{text}\nIt was thrown at {place}"));
+        }
         stopped.description =
             stopped.description.map(|text| format!("{text} (its frames are gone)"));
         Some(stopped)
@@ -127,21 +142,60 @@ async fn reported_by_flutter_test(stop: &Rc<Stop>) -> Option<Rc<Node>> {
     Node::local(stop, index, details).field("exception").await
 }
 
-/// A stop that says what was expected and what came.
-pub(super) async fn failure(error: &Rc<Node>) -> Stopped {
-    let is_expectation = error.value().class.name == "TestFailure";
-    let text = match is_expectation {
-        true => error.interpolated().await.ok(),
-        false => None,
+/// The first line of the user's code in the trace that the runner has been given.
+async fn users_line(stop: &Rc<Stop>) -> Option<String> {
+    /// At its entry, the hook's own frame may not have that parameter yet.
+    const NEAREST: usize = 8;
+    let stack = stop.stack(Some(NEAREST)).await.ok()?;
+    let is_trace = |it: &&Variable| {
+        it.name.starts_with("stack") && it.value.is_instance() && !it.value.is_null()
     };
-    let text = match text {
-        Some(text) => text.trim_end().to_owned(),
-        None => exception_text(error).await,
-    };
-    let one_line = text.split_whitespace().collect::<Vec<_>>().join(" ");
-    let description =
-        Some(format!("Test failed: {}", one_line.chars().take(300).collect::<String>()));
-    Stopped { reason: StopReason::Exception, description, text: Some(text), ..Stopped::default() }
+    let mut frames = stack.frames.iter().take(NEAREST).enumerate();
+    let (index, trace) = frames
+        .find_map(|(index, frame)| Some((index, locals(frame).into_iter().find(is_trace)?)))?;
+    let (trace, locator) =
+        (Node::local(stop, index, trace).interpolated().await.ok()?, &stop.program.locator);
+    trace.lines().filter_map(find_location).find_map(|at| {
+        let file = match at.file.contains(':') && !Path::new(at.file).is_absolute() {
+            true => locator.path(at.file).filter(|_| locator.origin(at.file) == Origin::User)?,
+            false => at.spellings().map(|it| locator.absolute(it)).find(|it| it.is_file())?,
+        };
+        Some(format!("{}:{}", file.display(), at.line))
+    })
+}
+
+impl Context {
+    /// A stop that names the test, and says what was expected and what came.
+    pub(super) async fn failure(&self, error: &Rc<Node>) -> Stopped {
+        let is_expectation = error.value().class.name == "TestFailure";
+        let text = match is_expectation {
+            true => error.interpolated().await.ok(),
+            false => None,
+        };
+        let text = match text {
+            Some(text) => text.trim_end().to_owned(),
+            None => exception_text(error).await,
+        };
+        let one_line = text.split_whitespace().collect::<Vec<_>>().join(" ");
+        let test = self.failing_test().await.map(|name| format!(" \"{name}\"")).unwrap_or_default();
+        let description =
+            Some(format!("Test{test} failed: {}", one_line.chars().take(300).collect::<String>()));
+        Stopped {
+            reason: StopReason::Exception,
+            description,
+            text: Some(text),
+            ..Stopped::default()
+        }
+    }
+
+    async fn failing_test(&self) -> Option<String> {
+        let services = self.services();
+        // The runner has printed the start of the test by now.
+        services.output.flush().await;
+        services.tests.as_ref()?.note_failure(
+            &services.locator.path(&self.thread.program.root_library().await.ok()?.uri)?,
+        )
+    }
 }
 
 /// Else the runner ends the VM while the last suite's coverage is being read.

@@ -71,12 +71,27 @@ impl Cache {
         checked.or_else(|cause| fs::remove_file(kernel).and(Err(cause)))
     }
 
-    pub(super) fn store(&self, key: u128, kernel: &Path) -> io::Result<()> {
+    pub fn store(&self, key: u128, kernel: &Path) -> io::Result<()> {
         let mut entry = tempfile::Builder::new().suffix(UNFINISHED).tempfile_in(&self.folder)?;
         let seal = copy_sealed(key, File::open(kernel)?, &mut entry)?;
         entry.write_all(&seal)?;
         entry.persist(self.entry(key))?;
         self.trim(MOST_BYTES, MOST_ENTRIES)
+    }
+
+    /// Whether there is an entry, and one with something in it.
+    pub fn has(&self, key: u128) -> bool {
+        self.entry(key).metadata().is_ok_and(|it| it.len() > SEAL_LENGTH)
+    }
+
+    pub fn stored_at(&self, key: u128) -> Option<SystemTime> {
+        self.entry(key).metadata().ok().as_ref().map(modified)
+    }
+
+    pub(super) fn remove(&self, key: u128) {
+        if let Err(cause) = fs::remove_file(self.entry(key)) {
+            tracing::debug!("a damaged entry stays in the cache: {cause}");
+        }
     }
 
     /// The newest first.

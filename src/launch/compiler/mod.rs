@@ -18,11 +18,15 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
+use cache::Cache;
 use recipe::{Obstacle, Recipe};
 use tokio::sync::Mutex;
 
 use super::command::Invocation;
 use super::context::Context;
+use super::direct::snapshot::Snapshot;
+use super::process::Scratch;
+use crate::config::Config;
 use crate::os;
 use crate::output::Channel;
 use control::ByCompiler;
@@ -42,6 +46,8 @@ pub struct Compiler {
     has_explained: Cell<bool>,
     /// The `dart` whose self-check is to run once the session is over, so that it delays nothing.
     unchecked: Cell<Option<PathBuf>>,
+    /// This session's copy of the test runner's snapshot, by its key.
+    test_runner: Cell<Option<(u128, Scratch)>>,
 }
 
 impl Compiler {
@@ -49,9 +55,10 @@ impl Compiler {
     pub(super) async fn compile(
         self: &Rc<Self>,
         context: &Context,
+        config: &Config,
         invocation: &Invocation,
     ) -> Option<PathBuf> {
-        let recipe = Recipe::of(&context.config, invocation)
+        let recipe = Recipe::of(config, invocation)
             .map_err(|obstacle| self.explain(context, obstacle))
             .ok()
             .filter(|_| !self.is_unusable.get())?;
@@ -94,6 +101,36 @@ impl Compiler {
                 None
             }
         }
+    }
+
+    /// `None` if the cache has none. The future gives the file, unless the entry is damaged.
+    pub(super) fn test_runner(
+        &self,
+        snapshot: &Snapshot,
+    ) -> Option<impl Future<Output = Option<PathBuf>>> {
+        let key = snapshot.key();
+        let known =
+            self.test_runner.take().filter(|(own, _)| *own == key).map(|(_, scratch)| scratch);
+        let cache = Cache::open().ok().filter(|cache| known.is_some() || cache.has(key))?;
+        let scratch = known.or_else(|| Scratch::new().ok())?;
+        let file = scratch.path().join("runner.jit");
+        let copying = tokio::task::spawn_blocking(move || {
+            if !file.exists()
+                && let Err(cause) = cache.restore(key, &file)
+            {
+                tracing::warn!(
+                    "`dart test` runs the tests, since the cached runner is of no use: {cause}"
+                );
+                cache.remove(key);
+                return None;
+            }
+            Some(file)
+        });
+        Some(async move {
+            let file = copying.await.ok()??;
+            self.test_runner.set(Some((key, scratch)));
+            Some(file)
+        })
     }
 
     fn explain(&self, context: &Context, obstacle: Obstacle) {
@@ -142,6 +179,7 @@ impl Compiler {
 
     /// Ends the compiler, once its output is in the cache.
     pub async fn close(&self) {
+        self.test_runner.take();
         if let Some(dart) = self.unchecked.take() {
             let arguments = [
                 "doctor".as_ref(),

@@ -66,6 +66,7 @@ impl Launcher for FlutterTest {
                 arguments.offer(&["--start-paused"], None);
             }
             arguments.end_of_ours();
+            arguments.add(Vec::from_iter(context.rerun.name_filter()));
             arguments.add(runner_arguments(context, &config.tool_args));
             arguments.add(selection_words(&suites.selections));
             arguments.add(runner_arguments(context, &config.args));
@@ -82,8 +83,11 @@ impl Launcher for FlutterTest {
             context.adopt(&process);
             context
                 .announce_launch(invocation.program.to_string_lossy().into_owned(), process.pid());
-            let stdout =
-                Stdout { reporter: suites::reporter(context), vm_uri: self.vm_uri.clone() };
+            let mut stdout = Stdout {
+                reporter: suites::reporter(context, &suites),
+                vm_uri: self.vm_uri.clone(),
+            };
+            stdout.reporter.is_debugged = is_debugged;
             process.send_output_to(
                 &context.output,
                 ByLines::new(stdout),

@@ -13,6 +13,7 @@ use crate::insight::Switches;
 use crate::launch::Mode;
 use crate::session::Session;
 use crate::session::capabilities::capabilities;
+use crate::testing::Rerun;
 
 pub fn initialize(session: &Rc<Session>, conventions: Conventions, responder: Responder<Json>) {
     if session.is_initialized.replace(true) {
@@ -45,6 +46,7 @@ pub fn start(mode: Mode) -> impl Fn(&Rc<Session>, Configuration, Responder) {
                     mode,
                     config.into(),
                     switches,
+                    Rerun::default(),
                     Box::new(|outcome| responder.send(outcome)),
                 );
             }
@@ -60,7 +62,7 @@ pub fn configuration_done(session: &Rc<Session>, _: Nothing) -> Result<()> {
 
 pub async fn restart(session: &Rc<Session>, restart: RestartArguments) -> Result<()> {
     let config = restart.arguments.map(|arguments| parse_arguments("restart", arguments));
-    session.restart_with(config.transpose()?, Vec::new()).await
+    session.restart_with(config.transpose()?, Rerun::default()).await
 }
 
 pub async fn hot_restart(session: &Rc<Session>, _: Nothing) -> Result<()> {
@@ -68,7 +70,7 @@ pub async fn hot_restart(session: &Rc<Session>, _: Nothing) -> Result<()> {
     if session.run()?.context.config.is_dart_extensions_program() {
         return Ok(());
     }
-    session.restart_with(None, Vec::new()).await
+    session.restart_with(None, Rerun::default()).await
 }
 
 pub async fn terminate(session: &Rc<Session>, _: Nothing) -> Result<()> {

@@ -7,10 +7,12 @@ use crate::dap::{self, StackFramePresentationHint};
 use crate::error::{Error, Result, bail, error};
 use crate::eval::Scope;
 use crate::session::Session;
+use crate::sources::Program;
 use crate::sources::debuggable::is_steppable;
-use crate::stack::{self, Row, Stop};
+use crate::stack::{self, Row, Stop, tasks};
 use crate::values::{Format, Node, preview, type_name};
 use crate::variables::FrameHandle;
+use crate::vm::Stack;
 use crate::vm::web::thrown_message;
 
 pub async fn stack_trace(
@@ -42,7 +44,14 @@ async fn frames(
         return Ok(dap::StackTraceResponse { stack_frames, total_frames });
     }
     stop.during(async {
-        let stack = stop.stack(end.map(|end| end.saturating_add(1))).await?;
+        let mut stack = stop.stack(end.map(|end| end.saturating_add(1))).await?;
+        if stop.is_idle && stack.frames.is_empty() {
+            stack = stop
+                .waiting_calls
+                .get_or_init(|| waiting_calls(session, &stop.program))
+                .await
+                .clone();
+        }
         let rows = stop.shown_rows(&stack);
         // An editor shows the first frame that is not dimmed. That should be the user's after
         // an exception or a pause, but not when they have stopped elsewhere on purpose.
@@ -67,6 +76,18 @@ async fn frames(
         })
     })
     .await
+}
+
+async fn waiting_calls(session: &Session, program: &Program) -> Rc<Stack> {
+    let is_alone = session.debuggee().is_ok_and(|it| it.threads.group_of(program).len() == 1);
+    let found = tasks::list(program, is_alone).await;
+    let found = found
+        .inspect_err(|cause| tracing::debug!("an idle isolate shows no frames: {cause}"))
+        .unwrap_or_default();
+    Rc::new(Stack {
+        async_causal_frames: Some(tasks::as_frames(program, found, is_alone).await),
+        ..Stack::default()
+    })
 }
 
 async fn formatted_name(

@@ -7,10 +7,13 @@ mod start;
 mod watch;
 mod wind_down;
 
+pub use watch::SETTLE;
+
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::time::{Duration, SystemTime};
 
+use super::Session;
 use super::debuggee::Debuggee;
 use super::shared::Shared;
 use crate::config::Config;
@@ -20,6 +23,7 @@ use crate::insight::Switches;
 use crate::latch::Latch;
 use crate::launch::{self, Context, DevTools, Launcher, Mode, Policy, Report};
 use crate::output::Output;
+use crate::testing::Rerun;
 use crate::{history, panics};
 
 /// A VM closes its service before it exits, and a large heap takes time to free.
@@ -31,6 +35,8 @@ pub struct Run {
     pub policy: Policy,
     launcher: Box<dyn Launcher>,
     shared: Shared,
+    session: Weak<Session>,
+    is_waiting_for_save: Cell<bool>,
     switches: Switches,
     devtools: tokio::sync::Mutex<Option<DevTools>>,
     reloading: tokio::sync::Mutex<()>,
@@ -54,12 +60,14 @@ pub struct Ending {
 
 impl Run {
     pub fn start(
-        shared: &Shared,
+        session: &Session,
         mode: Mode,
         config: Rc<Config>,
         switches: Switches,
+        rerun: Rerun,
         report: Report,
     ) -> Rc<Run> {
+        let shared = &session.shared;
         let (editor, locator) = (shared.editor.clone(), shared.locator.clone());
         let is_program = matches!(mode, Mode::Launch) && !config.wants_tests(shared.flags);
         locator.start_project(
@@ -96,7 +104,10 @@ impl Run {
                 Rc::new(output),
                 shared.compiler.clone(),
                 report,
-            ),
+            )
+            .continuing(rerun),
+            session: session.me.clone(),
+            is_waiting_for_save: Cell::new(false),
             debuggee: RefCell::default(),
             ending: Cell::default(),
             connected: Latch::default(),
@@ -113,6 +124,9 @@ impl Run {
         match self.debuggee.borrow().clone() {
             Some(debuggee) => Ok(debuggee),
             None if self.ended.is_set() => bail!("The program has ended."),
+            None if self.is_waiting_for_save.get() => {
+                bail!("The tests are over. A save or `:restart` runs them again.")
+            }
             None if !self.policy.is_debugged => {
                 bail!("The program runs without debugging (`noDebug`).")
             }
@@ -180,7 +194,7 @@ impl Run {
         let is_over = outcome.as_ref().is_some_and(Result::is_ok);
         self.wind_down(is_over).await;
         if is_over && !self.was_asked_to_end.get() {
-            self.launcher.ended(&self.context);
+            self.go_on_after_tests().await;
         }
         match (self.context.take_report(), outcome) {
             (Some(report), Some(Err(error))) => {
@@ -196,6 +210,31 @@ impl Run {
             }
         }
         self.ended.set();
+    }
+
+    /// The session outlasts a run of tests that calls for another, or that a save is to repeat.
+    async fn go_on_after_tests(&self) {
+        let sequel = self.context.tests.get().and_then(|results| results.sequel());
+        if let Some((rerun, session)) = sequel.zip(self.session.upgrade()) {
+            tokio::task::spawn_local(async move {
+                if let Err(error) = session.restart_with(None, rerun).await
+                    && !matches!(error, Error::Cancelled)
+                {
+                    session.editor.say(error);
+                }
+            });
+            return self.told_to_end.wait().await;
+        }
+        self.launcher.ended(&self.context);
+        if self.policy.runs_tests && self.context.config.rerun_on_save {
+            self.is_waiting_for_save.set(true);
+            self.context.editor.say("Waiting for a save.");
+            self.told_to_end.wait().await;
+        }
+    }
+
+    pub fn is_over_for_good(&self) -> bool {
+        (self.ended.is_set() || self.ending.get().is_some()) && !self.is_restarting()
     }
 
     fn announce_end(&self) {

@@ -34,7 +34,14 @@ impl Run {
             debuggee.threads.forget_values();
         }
         self.context.editor.invalidate("all");
-        Ok(format!("Reloaded in {}.", units::duration(started.elapsed().as_micros() as i64)))
+        let time = units::duration(started.elapsed().as_micros() as i64);
+        // The VM leaves a closure that exists its old code, and each test's body is one.
+        let limit = if self.policy.runs_tests {
+            " An edit of a test's own body needs a restart."
+        } else {
+            ""
+        };
+        Ok(format!("Reloaded in {time}.{limit}"))
     }
 
     /// A browser runs nothing of a reload while the app is stopped.

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use tokio::time::timeout;
 
 use super::{EXIT_AFTER_SOCKET, Run};
+use crate::dap::own::CanReload;
 use crate::error::{Error, Result, bail};
 use crate::insight::Insight;
 use crate::isolates::{Services, Threads};
@@ -21,6 +22,17 @@ impl Run {
         if self.context.config.hot_reload_on_save {
             self.reload_on_save();
         }
+        if let Some(session) = self
+            .session
+            .upgrade()
+            .filter(|_| self.policy.runs_tests && self.context.config.rerun_on_save)
+        {
+            session.rerun_on_save(self.context.locator.cwd());
+        }
+        let by_tool = self.policy.ends_with_tool && !self.policy.runs_tests;
+        self.context.editor.send(CanReload {
+            can_reload: self.context.control().can_reload() && (self.policy.is_debugged || by_tool),
+        });
         let process = self.context.process();
         let child = process.as_ref().filter(|process| process.is_child());
         let Some(address) = address else {
@@ -78,6 +90,7 @@ impl Run {
             configured: shared.configured.clone(),
             history: shared.history.clone(),
             policy: self.policy.clone(),
+            tests: self.context.tests.get().cloned(),
             control: self.context.control(),
             is_behind_dds: Cell::new(false),
             vm_holds_at_exit: Cell::new(false),

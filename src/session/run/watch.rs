@@ -12,7 +12,7 @@ use super::Run;
 use crate::error::{Result, bail, error};
 
 /// An editor saves in several steps, and "save all" several files.
-const SETTLE: Duration = Duration::from_millis(100);
+pub const SETTLE: Duration = Duration::from_millis(100);
 
 struct Save {
     path: PathBuf,

@@ -22,6 +22,7 @@ rpcs! {
         include_subclasses: bool,
         include_implementers: bool,
     } -> InstanceSet;
+    "getInstancesAsList" GetInstancesAsList<'a> { object_id: &'a str, include_subclasses: bool } -> Value;
     "getRetainingPath" GetRetainingPath<'a> { target_id: &'a str, limit: usize } -> RetainingPath;
 }
 
