@@ -7,12 +7,13 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
+use crate::client::Log;
 use crate::config::Flags;
 use crate::insight::units::bytes;
 use crate::launch::compiler::cache::{Cache, MOST_BYTES, MOST_ENTRIES};
 use crate::launch::direct::snapshot::Snapshot;
 use crate::syntax::Source;
-use crate::{complain, doctor, logging, panics, session, trace};
+use crate::{complain, doctor, logging, panics, prompt, session, trace};
 
 /// A Debug Adapter Protocol server for Dart.
 ///
@@ -38,6 +39,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Debug a program, tests or a Flutter app at a prompt
+    Debug(prompt::DebugOptions),
+
+    /// Debug a program that runs already, at a prompt
+    Attach(prompt::AttachOptions),
+
     /// Run a program without an editor, and print the stack and locals at each stop
     Trace(trace::Options),
 
@@ -72,10 +79,11 @@ enum CacheAction {
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
+    let log = Log { file: cli.log_file.as_deref(), level: cli.log_level };
     let outcome = match cli.command {
-        Some(Command::Trace(options)) => {
-            trace::run(&options, cli.log_file.as_deref(), cli.log_level)
-        }
+        Some(Command::Debug(options)) => prompt::debug(&options, &log),
+        Some(Command::Attach(options)) => prompt::attach(&options, &log),
+        Some(Command::Trace(options)) => trace::run(&options, &log),
         Some(Command::Doctor(options)) => doctor::run(&options),
         Some(Command::DebugAdapter(flags)) => serve(&cli, flags),
         Some(Command::Cache { action }) => {

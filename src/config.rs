@@ -6,12 +6,11 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value as Json;
 
 /// One type serves both requests: editors add keys of their own, so unknown keys are no error.
-#[derive(Debug, Default, Clone, Deserialize)]
-#[cfg_attr(test, derive(serde::Serialize))]
+#[derive(Debug, Default, Clone, Deserialize, Serialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Config {
     pub name: Option<String>,
@@ -50,6 +49,9 @@ pub struct Config {
     pub vm_service_uri: Option<String>,
     pub vm_service_info_file: Option<String>,
     pub detach_on_terminate: bool,
+    pub local_root: Option<String>,
+    pub remote_root: Option<String>,
+    pub path_mappings: Vec<PathMapping>,
 
     pub vm_start_timeout_ms: Option<u32>,
     pub additional_project_paths: Vec<String>,
@@ -69,8 +71,14 @@ pub struct Config {
     pub coverage: Option<String>,
 }
 
-#[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]
-#[cfg_attr(test, derive(serde::Serialize))]
+#[derive(Debug, Clone, Deserialize, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PathMapping {
+    pub local_root: String,
+    pub remote_root: String,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Console {
     #[default]
@@ -225,6 +233,7 @@ mod tests {
             let sample = json!({ "string": "text", "boolean": true, "integer": 1, "array": ["text"], "object": { "A": "text" } });
             let samples = schema["enum"]
                 .as_array()
+                .or(schema["examples"].as_array())
                 .cloned()
                 .unwrap_or(vec![sample[schema["type"].as_str().unwrap()].clone()]);
             for sample in samples {

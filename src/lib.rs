@@ -4,6 +4,7 @@
 
 mod breakpoints;
 mod cli;
+mod client;
 mod config;
 mod console;
 mod dap;
@@ -20,6 +21,7 @@ mod memo;
 mod os;
 mod output;
 mod panics;
+mod prompt;
 #[cfg(any(test, fuzzing))]
 pub mod properties;
 mod sdk;

@@ -64,6 +64,7 @@ struct Placement {
     writes: WriteSites,
 }
 
+const NOT_LOADED: &str = "The program has not loaded this file.";
 /// So many of a watch's writes are placed at once, and so many in each later turn.
 const FIRST_WRITES: usize = 64;
 const LATER_WRITES: usize = 4;
@@ -160,6 +161,7 @@ impl IsolateBreakpoints {
             let status = match &outcome {
                 Ok(placed) => match wanted.watched() {
                     Some(watched) => placed.writes.status(watched),
+                    None if placed.bindings.is_empty() => self.not_loaded(&wanted).await,
                     None => self.status(&placed.bindings).await,
                 },
                 Err(Error::Vm(error)) if error.is_gone() => return,
@@ -393,6 +395,19 @@ impl IsolateBreakpoints {
         self.recently_removed.iter().chain(self.in_vm.borrow().iter()).any(|known| known == id)
     }
 
+    async fn not_loaded(&self, wanted: &UserBreakpoint) -> Status {
+        let advice = match (wanted.place(), self.program.catalog().await) {
+            (Place::Line { source, .. }, Ok(catalog)) => self
+                .program
+                .locator
+                .advice(source, catalog.scripts.iter().map(|it| it.uri.as_str())),
+            _ => None,
+        };
+        Status::Pending(
+            [NOT_LOADED.to_owned()].into_iter().chain(advice).collect::<Vec<_>>().join(" "),
+        )
+    }
+
     async fn status(&self, bindings: &[Binding]) -> Status {
         if let Some(doubt) = bindings.iter().find_map(|binding| binding.doubt) {
             return Status::Failed(doubt.to_owned());
@@ -400,7 +415,7 @@ impl IsolateBreakpoints {
         let mut all = bindings.iter().flat_map(|it| it.breakpoints.iter().map(move |b| (it, b)));
         let Some((binding, vm::Breakpoint { location, .. })) = all.find(|(_, b)| b.resolved) else {
             return Status::Pending(match bindings {
-                [] => "The program has not loaded this file.".to_owned(),
+                [] => NOT_LOADED.to_owned(),
                 _ => "The VM has not compiled this code yet.".to_owned(),
             });
         };

@@ -30,6 +30,7 @@ use commands::Needs;
 pub use commands::{complete, split};
 pub use io_scope::io_tree;
 pub use profile::last_profile_report;
+pub use suggestion::nearest;
 
 use crate::config::LiveSettings;
 use crate::error::{Result, bail, error};

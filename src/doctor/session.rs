@@ -6,8 +6,7 @@ use std::time::Duration;
 use serde_json::{Value as Json, json};
 
 use super::Result;
-use crate::trace::client::Client;
-use crate::trace::text;
+use crate::client::{Client, text};
 
 const PATIENCE: Duration = Duration::from_secs(90);
 

@@ -8,7 +8,8 @@ use super::launcher::{Launcher, Policy};
 use super::service_info::await_address;
 use crate::config::Config;
 use crate::dap::{ProcessEventStartMethod, events};
-use crate::error::{Result, error};
+use crate::error::{Result, bail, error};
+use crate::sources::Mapping;
 use crate::vm::rpc::VmInfo;
 use crate::vm::{Address, Vm};
 
@@ -31,6 +32,7 @@ impl Launcher for Attach {
 
     fn start<'a>(&'a self, context: &'a Context) -> LocalBoxFuture<'a, Result<Option<Address>>> {
         Box::pin(async {
+            context.locator.expect_remote(mappings(context)?);
             let address = address(context).await?;
             if flutter::needs_tool_to_attach(context, address.as_ref()).await {
                 return self.app.attach(context, address.as_ref()).await;
@@ -84,4 +86,24 @@ async fn address(context: &Context) -> Result<Option<Address>> {
         }
         (None, None) => Ok(None),
     }
+}
+
+fn mappings(context: &Context) -> Result<Vec<Mapping>> {
+    let config = &context.config;
+    let single = match (&config.local_root, &config.remote_root) {
+        (Some(_), None) => bail!(
+            "`localRoot` needs a `remoteRoot`: the same folder's path on the machine that runs the program."
+        ),
+        (local, remote) => {
+            remote.as_deref().map(|remote| (local.as_deref().unwrap_or("."), remote))
+        }
+    };
+    let all = single
+        .into_iter()
+        .chain(config.path_mappings.iter().map(|it| (&*it.local_root, &*it.remote_root)));
+    let mapping = |(local, remote): (&str, &str)| match context.locator.absolute(local) {
+        local if local.is_dir() => Ok(Mapping { local, remote: remote.to_owned() }),
+        local => bail!("There is no folder {}. Correct `localRoot`.", local.display()),
+    };
+    all.map(mapping).collect()
 }

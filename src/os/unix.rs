@@ -161,3 +161,14 @@ pub fn changed_at(file: &Metadata) -> Option<SystemTime> {
         Duration::new(file.ctime().try_into().ok()?, file.ctime_nsec().try_into().ok()?);
     SystemTime::UNIX_EPOCH.checked_add(since_epoch)
 }
+
+/// A whole line that has been typed at the terminal, without waiting for one. It is empty for Ctrl-D.
+pub fn typed_line() -> Option<String> {
+    let (stdin, mut line) = (io::stdin(), [0; 4096]);
+    let mut polled = [PollFd::new(&stdin, PollFlags::IN)];
+    poll(&mut polled, Some(&Timespec::default()))
+        .ok()
+        .filter(|_| polled[0].revents() == PollFlags::IN)?;
+    let length = rustix::io::read(&stdin, &mut line).ok()?;
+    Some(String::from_utf8_lossy(&line[..length]).into_owned())
+}

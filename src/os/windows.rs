@@ -52,6 +52,11 @@ pub fn lead_new_group(command: &mut tokio::process::Command) {
     command.creation_flags(CREATE_NO_WINDOW);
 }
 
+/// A console cannot tell that a whole line has been typed, and a read would take the next command.
+pub fn typed_line() -> Option<String> {
+    None
+}
+
 pub fn exit_code(status: ExitStatus) -> i32 {
     status.code().unwrap_or(1)
 }

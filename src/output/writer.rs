@@ -91,7 +91,7 @@ impl Writer {
             self.locator.file_source(
                 &location
                     .spellings()
-                    .map(|it| self.locator.absolute(it))
+                    .map(|it| self.locator.mapped(it).unwrap_or_else(|| self.locator.absolute(it)))
                     .find(|it| it.is_file())?,
             )
         } else if location.file.starts_with("dart:") || self.locator.path(location.file).is_some() {

@@ -92,7 +92,10 @@ impl Catalog {
             if key != own_uri {
                 by_key.entry(own_uri).or_default().push(index);
             }
-            by_key.entry(key).or_default().push(index);
+            // On one machine, the editor may have either file open.
+            for key in self.locator.remote_twin(&script.uri).into_iter().chain([key]) {
+                by_key.entry(key).or_default().push(index);
+            }
         }
         by_key
     }
@@ -116,9 +119,15 @@ impl Catalog {
             let scripts = self.scripts.iter().filter(|it| {
                 locator.origin(&it.uri) != Origin::Sdk && !locator.is_generated(&it.uri)
             });
-            let files = scripts.map(|it| (it.uri.clone(), locator.path(&it.uri))).collect();
-            let work =
-                tokio::task::spawn_blocking(move || Arc::new(Survey::of(files, compiled_after)));
+            let files = scripts.clone().map(|it| (it.uri.clone(), locator.path(&it.uri))).collect();
+            let copies: Vec<_> = (0..)
+                .zip(scripts)
+                .filter(|(_, it)| locator.is_copy(&it.uri))
+                .map(|(at, _)| at)
+                .collect();
+            let work = tokio::task::spawn_blocking(move || {
+                Arc::new(Survey::of(files, compiled_after).doubting(copies))
+            });
             work.map(|it| it.inspect_err(|cause| tracing::warn!("no survey: {cause}")).ok())
                 .boxed()
                 .shared()

@@ -18,7 +18,12 @@ impl Program {
         let started = started.started();
         let mut scripts = catalog.scripts.clone();
         scripts.retain(|script| self.locator.origin(&script.uri) != Origin::Sdk);
-        let files: Vec<_> = scripts.iter().map(|script| self.locator.path(&script.uri)).collect();
+        let files: Vec<_> = scripts
+            .iter()
+            .map(|script| {
+                self.locator.path(&script.uri).filter(|_| !self.locator.is_copy(&script.uri))
+            })
+            .collect();
         let passes = move |file: Option<PathBuf>| {
             let file = file.filter(|it| {
                 it.metadata().and_then(|it| it.modified()).is_ok_and(|saved| saved < started)

@@ -78,6 +78,12 @@ impl Survey {
         Survey { uris: scripts.into_iter().map(|(uri, _)| uri).collect(), ..survey }
     }
 
+    /// For scripts whose file may have another text than the one that runs, whatever its date.
+    pub fn doubting(mut self, scripts: Vec<u32>) -> Survey {
+        self.unread.extend(scripts);
+        self
+    }
+
     /// The URIs of the libraries that may declare or export `name`.
     pub fn providers_of(&self, name: &str) -> HashSet<&str> {
         self.with_includers(self.declaring(name).chain(&self.unread).collect())

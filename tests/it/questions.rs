@@ -150,8 +150,8 @@ void main() {
     assert_has(debug.eval(":retainers $2"), "held by top-level variable bus");
     debug.eval(":instances Other");
     debug.eval("cache.others.clear()");
-// The rows beneath the answer hold them until the stop ends.
-debug.step("next");
+    // The rows beneath the answer hold them until the stop ends.
+    debug.step("next");
     debug.eval(":heap");
     assert_has(debug.eval_error("$1.hashCode"), "collected");
 }
