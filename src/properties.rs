@@ -26,6 +26,9 @@ pub fn check(parser: &str, bytes: &[u8]) {
         "tool-messages" => tool_messages(text),
         "test-events" => test_events(text),
         "env-files" => env_files(text),
+        "places" => places(text),
+        "tasks" => tasks(text),
+        "remote-paths" => remote_paths(text),
         "vm-json" => vm_json(bytes),
         _ => panic!("there is no parser named {parser}"),
     }
@@ -135,8 +138,16 @@ fn dart(text: &str) {
         assert!(plan.is_none_or(|plan| plan.accepted.iter().all(|stop| stops.contains(stop))));
         source.resolve("a", offset);
         source.departure(offset, true);
+        source.hover_span(offset).and_then(|span| source.hovered(span));
+        source.return_at(offset);
+        source.handles_future(offset);
+        source.test_at(offset);
+        assert!(source.names_used_before(offset).iter().all(|(name, _)| program.contains(name)));
+
         assert!(source.calls_ahead(offset, &stops).iter().all(|call| stops.contains(&call.stop)));
     }
+    let toned: String = source.tones(0..program.len()).into_iter().map(|(text, _)| text).collect();
+    assert!(!text.is_ascii() || toned.replace('\r', "\n") == program.replace('\r', "\n"));
     let writes = source.writes("a").unwrap_or_default();
     assert!(writes.iter().all(|write| write.span.contains(&write.name_at)));
     assert!(writes.is_empty() || crate::syntax::may_write(text, "a").is_some());
@@ -173,6 +184,32 @@ fn commands(text: &str) {
     assert!(!name.contains(char::is_whitespace) && line.ends_with(rest));
     let (word, options) = crate::console::complete(&line);
     assert!(line.ends_with(word) && options.iter().all(|(option, _)| option.starts_with(word)));
+}
+
+fn places(text: &str) {
+    if let Ok(read) = crate::client::Breakpoint::parse(text) {
+        assert!(read.condition.is_none_or(|it| !it.is_empty() && text.trim().ends_with(&it)));
+    }
+    let read = crate::client::Breakpoint::parse(&format!("a.dart:1 if x{text}")).unwrap();
+    assert_eq!(read.condition.unwrap(), format!("x{text}").trim());
+}
+
+fn tasks(text: &str) {
+    let entry = format!("\n@ 1 io\n<asynchronous suspension>\n{text}");
+    for task in crate::stack::tasks::parse(&entry) {
+        assert!(task.stack.iter().all(|it| text.contains(&it.function) && text.contains(&it.uri)));
+    }
+}
+
+fn remote_paths(text: &str) {
+    use crate::sources::{Mapping, remote};
+    let mappings =
+        ["/app", r"C:\app"].map(|it| Mapping { local: "here".into(), remote: it.into() });
+    for start in ["", "/app/", "file:///app/", r"c:\APP\"] {
+        let local = remote::to_local(&mappings, &format!("{start}{text}")).unwrap_or("here".into());
+        assert!(local.starts_with("here") && local.iter().all(|name| name != ".."), "{local:?}");
+    }
+    remote::roots_for(text, &format!("file:///{text}"));
 }
 
 fn vm_json(bytes: &[u8]) {
@@ -322,6 +359,21 @@ mod tests {
     #[test]
     fn commands() {
         holds("commands", &[":", "set", "events", "he", "gc", "o", " ", "\t", "\u{3000}"]);
+    }
+
+    #[test]
+    fn places() {
+        holds("places", &["a", ".dart", ":", "1", "0", " ", "if", "(", "package:", "C:\\", "."]);
+    }
+
+    #[test]
+    fn tasks() {
+        holds("tasks", &["#1 ", "f", " (", ")", "file:///a", ":", "1", "\n", "\n@ ", " "]);
+    }
+
+    #[test]
+    fn remote_paths() {
+        holds("remote-paths", &["/", "\\", "..", "%2e", "%2F", "%5C", "a", "c:", "file:", "É"]);
     }
 
     #[test]

@@ -11,7 +11,7 @@ mod package_config;
 pub mod paths;
 mod program;
 pub mod pubspec;
-mod remote;
+pub mod remote;
 mod search;
 mod site;
 mod survey;

@@ -9,7 +9,7 @@ pub enum Vote {
     /// The plan needs nothing of this pause. That never cancels another plan's step.
     Pass,
     Show(Stopped),
-    /// The VM forgets its step at any pause, so a plan that is stepping votes this at each.
+    /// A resume without a step may end the one under way, so a plan that is stepping votes this at each pause.
     Run(Owner, Step),
 }
 
