@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::adapter::Session;
 use crate::large::Large;
 use crate::suites::Suites;
-use crate::{ROUNDS, SLOW_ROUNDS, clear_cache, median, subject, subject_line, timed, turns};
+use crate::{ROUNDS, SLOW_ROUNDS, clear_cache, median, subject, subject_line, timed, turns, write};
 
 const LARGE_ROUNDS: usize = 3;
 
@@ -93,15 +93,8 @@ pub fn against_peer(own: &[String], peer: &[String], only: &str) {
             / 20
     });
 
-    const TEST: &str = "First stop in a test";
-    match table.wants(TEST).then(Suites::resolved) {
-        Some(Some(suites)) => {
-            table.row(TEST, SLOW_ROUNDS, |side| suites.first_breakpoint(commands[side]))
-        }
-        Some(None) => eprintln!(
-            "Not run: the row for tests. To fill the pub cache: dart pub get -C tests/fixtures/suites"
-        ),
-        None => {}
+    if table.wants("Tests: ") {
+        tests(&table, commands);
     }
     if table.wants("Peak memory") {
         clear_cache();
@@ -116,6 +109,32 @@ pub fn against_peer(own: &[String], peer: &[String], only: &str) {
         println!("| Peak memory, large program: the compiler | {:.1} MB | | |", own.compiler);
         row("all processes", own.all, peer.all);
     }
+}
+
+fn tests(table: &Table, commands: [&[String]; 2]) {
+    let Some(suites) = Suites::resolved() else {
+        return eprintln!(
+            "Not run: the rows for tests. To fill the pub cache: dart pub get -C tests/fixtures/suites"
+        );
+    };
+    table.row("Tests: first stop, no cache", LARGE_ROUNDS, |side| {
+        clear_cache();
+        suites.clear_cache();
+        let time = suites.first_stop(commands[side]).0;
+        suites.await_runner();
+        time
+    });
+
+    for command in commands {
+        suites.one_loop(command, false);
+        suites.await_runner();
+    }
+    let names = [
+        "Tests: first stop, a new session after an edit",
+        "Tests: the first evaluation",
+        "Tests: a restart after an edit, against its new session",
+    ];
+    table.rows(names, SLOW_ROUNDS, |side| suites.one_loop(commands[side], side == 0));
 }
 
 pub fn against_itself(own: &[String], only: &str) {
@@ -174,6 +193,22 @@ pub fn against_itself(own: &[String], only: &str) {
         },
     );
     let folder = tempfile::tempdir().unwrap();
+    let source = "void main() {\nfor (var i = 0; ; i++) {\nvar name = 'n';\nif (i % 300 == 0) {\nname = 'x';\n}\n}\n}\n";
+    let program = write(folder.path(), "conditions.dart", source.to_owned());
+    let mut sessions = [None, None];
+    table.row("A false condition that is simple, and one with a call", SLOW_ROUNDS, |side| {
+        let session = sessions[side].get_or_insert_with(|| {
+            let mut session = Session::launch(own, &program, &[], &[5]);
+            session.stop();
+            let condition = ["i < 0", "name.endsWith('x')"][side];
+            session
+                .break_at(&program, json!([{ "line": 4, "condition": condition }, { "line": 5 }]));
+            session.step("continue");
+            session
+        });
+        timed(|| session.step("continue")) / 300
+    });
+    drop(sessions);
     let program = folder.path().join("unreached.dart");
     let source = "void f(int i) {\nif (i < 0) {\nprint([i].map((x) => x));\n}\n}\nvoid main() {\nprint(0);\n\
                   for (var i = 0; i < 100000; i++) f(i);\nprint(1);\n}\n";
