@@ -86,13 +86,8 @@ pub async fn instances(call: Call) -> Result<Answer> {
         _ => "",
     };
     let nodes = lasting::name_instances(&scope.stop, nodes).await;
-    let names = match nodes.last().and_then(|last| last.access_path.as_ref()) {
-        Some(_) if nodes.len() == 1 => ". Expressions know it as $1".to_owned(),
-        Some(last) => format!(". Expressions know them as $1 to {}", last.text),
-        None => String::new(),
-    };
     let text = format!(
-        "{total} live {} of {class}{subtypes}{shown}{names}",
+        "{total} live {} of {class}{subtypes}{shown}",
         if total == 1 { "instance" } else { "instances" }
     );
     Ok(Answer {

@@ -29,7 +29,7 @@ on_every_vm! {
         debug.run_to("burnt");
         assert_has(debug.eval_error(":profile stop /dev/null/x"), "Cannot write /dev/null/x");
         let report = debug.eval(":profile stop cpu.cpuprofile");
-        let hottest = report.lines().nth(2).unwrap();
+        let hottest = report.split_once("by self time").unwrap().1.lines().nth(2).unwrap();
         assert!(hottest.contains(" hot ") && hottest.ends_with(&format!("measured.dart:{}", debug.line("hot"))), "{report}");
         let times = read_back("cpuprofile", &folder.path().join("cpu.cpuprofile"));
         let time = |name: &str, key: &str| times[name][key].as_f64().unwrap();
