@@ -145,7 +145,7 @@ void main() {
     assert_has(&retainers, "held by top-level variable bus");
     assert_has(debug.eval(":retainers Other"), "50 held by the field Cache.others");
 
-        let sessions = debug.value(":instances Session");
+    let sessions = debug.value(":instances Session");
     assert_eq!(debug.open(&sessions).column("name")[28..], ["$29", "$30"]);
 
     assert_eq!(debug.eval("[$1, $30].every((it) => it.id < 30)"), "true");
