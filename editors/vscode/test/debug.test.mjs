@@ -28,11 +28,10 @@ test("F5 debugs a file without a launch.json, and the commands work", { timeout:
   await code.stoppedAt(line + 1);
   // The variables of the last stop stay on show for a moment after the stack has changed.
   await code.see(".debug-variables .monaco-list-row", /discount\s*=\s*100/);
-  await code.see(".view-line:has([class*=debug-inline-value])", /final\sdiscount.*discount\s=\s100/);
-  await code.find(".view-line", /final\sdiscount/).getByText("subtotal").first().hover();
+  await code.see(".view-line:has([class*=debug-inline-value])", /return\ssubtotal.*discount\s=\s100/);
+  await code.find(".view-line", /return\ssubtotal/).hover({ position: { x: 105, y: 8 } });
   await code.see(".debug-hover-widget", "625");
   await code.see(".hoverHighlight");
-  if (process.env.HOVERSHOT) await code.page.screenshot({ path: process.env.HOVERSHOT });
   await code.find(".debug-variables .monaco-list-row", /^\s*items\s*=/).click();
   await code.see(".debug-variables .monaco-list-row", /\[1\]\s*=\s*Item\(name: "scone"/);
   await code.enterInConsole("items.map((item) => item.name).toList()", '["tea", "scone"]');
