@@ -129,14 +129,10 @@ impl Breakpoints {
         client: &mut Client,
     ) -> Result<Place> {
         let Place::Line(file, line) = place else { return Ok(place) };
-        let program = self
-            .program
-            .iter()
-            .filter(|it| it.is_file())
-            .map(|it| it.to_string_lossy().into_owned());
+        let program = self.program.as_ref().filter(|it| it.is_file());
         let file = file
             .or(current.map(str::to_owned))
-            .or(program.last())
+            .or(program.map(|it| it.to_string_lossy().into_owned()))
             .ok_or("name the file too, as in main.dart:12.")?;
         if ["package:", "dart:", "file:"].iter().any(|scheme| file.starts_with(scheme)) {
             return Ok(Place::Line(Some(file), line));

@@ -198,7 +198,7 @@ impl Prompt {
         if !typed.is_empty() {
             let id = threads
                 .iter()
-                .find(|it| it["id"].to_string() == typed || it["name"] == typed)
+                .find(|it| typed.parse().is_ok_and(|id: u64| it["id"] == id) || it["name"] == typed)
                 .and_then(|it| it["id"].as_u64());
             self.thread =
                 id.ok_or_else(|| format!("There is no isolate {typed}. `isolates` lists them."))?;

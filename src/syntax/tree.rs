@@ -75,7 +75,7 @@ impl Source {
 pub(super) trait Walk<'t>: Sized {
     fn span(self) -> Span;
     fn sort(self) -> Kind;
-    fn is_of(self, family: Family) -> bool;
+    fn is_of(&self, family: Family) -> bool;
     fn field(self, field: Field) -> Option<Node<'t>>;
     fn is(self, kinds: &[Kind]) -> bool;
     /// All children, keywords and marks too.
@@ -107,7 +107,7 @@ impl<'t> Walk<'t> for Node<'t> {
         Kind::named(self.kind())
     }
 
-    fn is_of(self, family: Family) -> bool {
+    fn is_of(&self, family: Family) -> bool {
         family.has(self.kind())
     }
 
