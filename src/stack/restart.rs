@@ -9,6 +9,7 @@ use crate::vm::{Frame, Kind};
 
 pub async fn can_restart(program: &Program, callee: &Row<'_>, caller: &Row<'_>) -> bool {
     caller.index.is_some()
+        && !program.isolate.vm.is_web()
         && is_called_by_name(program, callee.frame, caller.frame).await == Some(true)
 }
 

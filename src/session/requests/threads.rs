@@ -124,6 +124,9 @@ pub fn restart_frame(
         let thread = session.debuggee()?.threads.of_isolate(&frame.scope.stop.program.isolate.id);
         match thread.zip(frame.index.filter(|_| frame.can_restart)) {
             Some((thread, index)) => Ok((thread, frame.scope.stop, index)),
+            None if frame.scope.stop.program.isolate.vm.is_web() => {
+                bail!("A browser's debugger cannot restart a frame. Use a hot restart.")
+            }
             None => bail!(
                 "This frame cannot be restarted: the VM can repeat only a call by name whose \
                  caller is still on the stack. Restart a frame further down."

@@ -117,8 +117,10 @@ on_targets! {
             assert_eq!(debug.step("next")["reason"], "step");
             debug.assert_at(marker);
         }
-        for command in ["stepIn", "stepOut", "stepOut"] {
+                for command in ["stepIn", "stepOut", "stepOut"] {
             assert_eq!(debug.step(command)["reason"], "step");
+            assert!(!project.is_web() || debug.top()["canRestart"] == false);
+
             assert_eq!(debug.top()["source"]["path"], json!(project.program), "{command}");
         }
     }
