@@ -11,7 +11,7 @@ use crate::stack::Stop;
 use crate::syntax::lexical::{string_literal, type_arguments};
 use crate::values::literal::quoted;
 use crate::values::node::{AccessPath, Node, Slot};
-use crate::vm::Kind;
+use crate::vm::{Feature, Kind};
 
 pub const LAST_RESULT: &str = "$_";
 /// What the locker is bound as.
@@ -109,6 +109,9 @@ pub async fn variables(stop: &Rc<Stop>) -> Result<Vec<(String, Rc<Node>)>> {
 /// what cannot be held weakly gets none.
 pub async fn name_instances(stop: &Rc<Stop>, nodes: Vec<Rc<Node>>) -> Vec<Rc<Node>> {
     let program = &stop.program;
+    if !program.isolate.vm.has(Feature::PathsPastWeakReferences) {
+        return nodes;
+    }
     let ids: Vec<_> = nodes
         .iter()
         .enumerate()

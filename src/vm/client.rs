@@ -60,6 +60,8 @@ pub enum Feature {
     /// A step sees each `await`, and two calls of one function can wait under one without a crash.
     SoundAwaitSteps,
     InstancesOfSubtypes,
+    /// A retaining path never leads through a `WeakReference`.
+    PathsPastWeakReferences,
     /// An evaluation gets the right locals, though one is `late` and has an initializer.
     EvaluationBesideLateLocals,
     /// An isolate that has paused after `Isolate.exit` ends when it is resumed.
@@ -142,7 +144,9 @@ impl Vm {
                 Feature::StackLimit => (3, 42),
                 Feature::SoundAwaitSteps => (3, 62),
                 Feature::InstancesOfSubtypes => (4, 1),
-                Feature::EvaluationBesideLateLocals | Feature::ExitAfterPause => (4, 10),
+                Feature::PathsPastWeakReferences
+                | Feature::EvaluationBesideLateLocals
+                | Feature::ExitAfterPause => (4, 10),
                 Feature::ExtensionTypes => (4, 11),
                 Feature::PackageHttpProfile | Feature::EvaluationWithoutThis => (4, 15),
                 Feature::StrongIds => (4, 16),
