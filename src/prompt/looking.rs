@@ -65,14 +65,7 @@ impl Prompt {
         let mut lines: Vec<_> = self.frames.iter().take(depth).enumerate().map(row).collect();
         lines.extend((self.frames.len() > most).then(|| "  … `bt COUNT` shows more.".to_owned()));
         let facts: Vec<_> = self.frames.iter().take(depth).map(frame_facts).collect();
-        self.screen.answer(
-            json!({ "frames": facts }),
-            &if lines.is_empty() {
-                "No Dart code is running.".to_owned()
-            } else {
-                lines.join("\n")
-            },
-        );
+        self.screen.rows(json!({ "frames": facts }), &lines, "No Dart code is running.");
         Ok(())
     }
 
@@ -122,14 +115,7 @@ impl Prompt {
         let frame = self.frames.get(self.selected).cloned().ok_or("No Dart code is running.")?;
         let (rows, mut lines) = (self.client.locals(&frame)?, Vec::new());
         let facts = self.tree(&rows, depth, 0, &mut lines)?;
-        self.screen.answer(
-            json!({ "variables": facts }),
-            &if lines.is_empty() {
-                "This frame has no variables.".to_owned()
-            } else {
-                lines.join("\n")
-            },
-        );
+        self.screen.rows(json!({ "variables": facts }), &lines, "This frame has no variables.");
         Ok(())
     }
 
@@ -229,10 +215,7 @@ impl Prompt {
             (json!({ "id": id, "name": thread["name"], "state": state }), line)
         };
         let (facts, lines): (Vec<_>, Vec<_>) = threads.iter().map(describe).unzip();
-        self.screen.answer(
-            json!({ "isolates": facts }),
-            &if lines.is_empty() { "There are no isolates.".to_owned() } else { lines.join("\n") },
-        );
+        self.screen.rows(json!({ "isolates": facts }), &lines, "There are no isolates.");
         Ok(())
     }
 }

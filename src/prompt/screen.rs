@@ -47,6 +47,12 @@ impl Screen {
         }
     }
 
+    /// An answer with a line for each row.
+    pub fn rows(&mut self, facts: Json, rows: &[String], if_none: &str) {
+        let words = rows.join("\n");
+        self.answer(facts, if rows.is_empty() { if_none } else { &words });
+    }
+
     pub fn event(&mut self, name: &str, facts: Json, words: &str) {
         if self.is_json { self.object(json!({ "type": name }), facts) } else { self.line(words) }
     }

@@ -81,14 +81,7 @@ impl Prompt {
     pub(super) fn list_breakpoints(&mut self) -> Result<()> {
         let (facts, words): (Vec<_>, Vec<_>) =
             self.breakpoints.entries.iter().map(describe).unzip();
-        self.screen.answer(
-            json!({ "breakpoints": facts }),
-            &if words.is_empty() {
-                "There are no breakpoints.".to_owned()
-            } else {
-                words.join("\n")
-            },
-        );
+        self.screen.rows(json!({ "breakpoints": facts }), &words, "There are no breakpoints.");
         Ok(())
     }
 
@@ -113,9 +106,7 @@ impl Prompt {
 
     /// Types alone, as in `catch FormatException`, are for the filter `All`.
     pub(super) fn catch(&mut self, typed: &str) -> Result<()> {
-        let (word, rest) = typed
-            .split_once(char::is_whitespace)
-            .map_or((typed, ""), |(word, rest)| (word, rest.trim()));
+        let (word, rest) = super::commands::split(typed);
         let (earlier, named) =
             (self.filters.clone(), FILTERS.into_iter().find(|it| it.eq_ignore_ascii_case(word)));
         match (named, word) {
